@@ -17,9 +17,10 @@ pub const UNFINISHED: &str = "data.new";
 const CHARACTER_TYPES: [&str; 3] = ["C.UTF-8", "en_US.UTF-8", "C"];
 
 const TUNING: &str = "
-# Keystead's settings: a million licenses on a small host. Edit them here and restart Keystead.
+# Keystead's settings. Edit them here and restart Keystead.
+# The first sets shared_buffers by the host's memory; a line below it can set another size.
+include_if_exists = '../memory.conf'
 max_connections = 200
-shared_buffers = 256MB
 work_mem = 8MB
 maintenance_work_mem = 64MB
 max_wal_size = 2GB

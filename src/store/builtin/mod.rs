@@ -16,6 +16,7 @@ mod durable;
 mod home;
 mod init;
 mod log;
+mod memory;
 mod postmaster;
 mod socket;
 #[cfg(test)]

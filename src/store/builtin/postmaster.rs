@@ -11,7 +11,7 @@ use sqlx::{AssertSqlSafe, Connection, PgConnection};
 
 use super::home::{CLUSTER, Home, POLL};
 use super::socket::{self, DATABASE, PORT, Socket};
-use super::{Options, binaries, init, log};
+use super::{Options, binaries, init, log, memory};
 
 /// Long enough to replay or write out a full write-ahead log on a slow disk.
 const PATIENCE: Duration = Duration::from_secs(300);
@@ -84,6 +84,7 @@ async fn start(home: &Home, options: &Options) -> anyhow::Result<log::Run> {
     if major.is_none() {
         init::create(home, &bin_dir).await?;
     }
+    memory::size_cache(home)?;
     // PostgreSQL takes any process with the recorded id for a rival: a zombie, or a stranger after a reboot.
     if recorded_pid(home).is_none_or(|pid| is_postmaster(home, pid) == Some(false)) {
         for stale in [home.cluster().join(PID_FILE), home.path().join(format!("{}.lock", socket::file_name()))] {

@@ -44,6 +44,8 @@ async fn users_share_one_cluster_and_the_last_stops_it() {
     assert_eq!(ask(&second, "SELECT ('Z' < 'a')::text").await, "true");
     assert_eq!(ask(&second, "SHOW listen_addresses").await, "");
     assert_eq!(ask(&second, "SHOW fsync").await, "on");
+    let sized_by = ask(&second, "SELECT sourcefile FROM pg_settings WHERE name = 'shared_buffers'").await;
+    assert!(sized_by.ends_with("memory.conf"), "{sized_by}");
     for folder in [parent.path(), second.home.path()] {
         assert_eq!(folder.metadata().unwrap().permissions().mode() & 0o777, 0o700);
     }
