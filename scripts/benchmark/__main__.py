@@ -6,6 +6,7 @@ import json
 import subprocess
 import tempfile
 import time
+from contextlib import ExitStack
 from pathlib import Path
 
 from . import pages, seed, throughput
@@ -17,13 +18,14 @@ EXTRAS = ["pages", "package", "offline"]
 def parse_arguments() -> argparse.Namespace:
     parts = [scenario.name for scenario in throughput.SCENARIOS] + EXTRAS
     parser = argparse.ArgumentParser(prog="scripts/bench", description=__doc__)
-    parser.add_argument("--licenses", type=int, default=100_000, help="how many to store (default: 100000)")
-    parser.add_argument("--seconds", type=int, default=5, help="length of each run (default: 5)")
-    parser.add_argument("--rounds", type=int, default=3, help="runs of each; the median counts (default: 3)")
+    sizes = "how many to store; each number gets a server, and they are measured in turn (default: 100000)"
+    parser.add_argument("--licenses", type=int, nargs="+", default=[100_000], metavar="NUMBER", help=sizes)
+    parser.add_argument("--seconds", type=int, default=3, help="length of each run (default: 3)")
+    parser.add_argument("--rounds", type=int, default=7, help="runs of each; the median counts (default: 7)")
     parser.add_argument("--only", nargs="+", choices=parts, default=parts, metavar="PART", help=", ".join(parts))
     parser.add_argument("--binary", type=Path, help="measure this program instead of building one")
     arguments = parser.parse_args()
-    if arguments.licenses < seed.GROUPS or min(arguments.seconds, arguments.rounds) < 1:
+    if min(arguments.licenses) < seed.GROUPS or min(arguments.seconds, arguments.rounds) < 1:
         parser.error(f"it needs at least {seed.GROUPS} licenses, one second and one round")
     return arguments
 
@@ -78,22 +80,24 @@ def move_large_package(rig: Rig) -> None:
     print(f"downloading it: {took:.1f} s, server's peak so far {rig.memory_mib('VmHWM'):.0f} MiB")
 
 
-def measure(rig: Rig, arguments: argparse.Namespace) -> None:
+def start(rig: Rig, licenses: int) -> None:
     print(f"first start: ready in {rig.start():.2f} s, {rig.memory_mib('VmRSS'):.0f} MiB resident when idle")
-    print(
-        rig.sql("SELECT 'PostgreSQL ' || current_setting('server_version') || ', fsync ' || current_setting('fsync')")
-    )
-    fill(rig, arguments.licenses)
+    for setting in ("server_version", "fsync", "shared_buffers"):
+        print(f"PostgreSQL's {setting}: {rig.sql(f'SHOW {setting}')}")
+    fill(rig, licenses)
+
+
+def measure(rigs: dict[int, Rig], arguments: argparse.Namespace) -> None:
+    for licenses, rig in rigs.items():
+        start(rig, licenses)
     if scenarios := [scenario for scenario in throughput.SCENARIOS if scenario.name in arguments.only]:
-        load = throughput.Load(rig, arguments.licenses)
-        rig.sql("CHECKPOINT")
-        throughput.measure(load, scenarios, arguments.seconds, arguments.rounds)
-        peak = rig.memory_mib("VmHWM")
-        print(f"server's peak memory: {peak:.0f} MiB; 64 {'met' if peak <= 64 else 'MISSED'}")
+        loads = [throughput.Load(rig, licenses) for licenses, rig in rigs.items()]
+        throughput.measure(loads, scenarios, arguments.seconds, arguments.rounds)
     if "pages" in arguments.only:
-        pages.measure(rig, arguments.licenses)
+        for licenses, rig in rigs.items():
+            pages.measure(rig, licenses)
     if "package" in arguments.only:
-        move_large_package(rig)
+        move_large_package(rigs[min(rigs)])
     if "offline" in arguments.only:
         subprocess.run(
             ["cargo", "run", "-q", "--release", "-p", "keystead-client", "--example", "verify_time"], check=True
@@ -103,14 +107,15 @@ def measure(rig: Rig, arguments: argparse.Namespace) -> None:
 def main() -> None:
     arguments = parse_arguments()
     binary = (arguments.binary or build()).resolve()
-    with tempfile.TemporaryDirectory(prefix="keystead-bench-") as folder:
-        # As root, PostgreSQL runs under another account.
-        Path(folder).chmod(0o755)
-        rig = Rig(binary, Path(folder))
-        try:
-            measure(rig, arguments)
-        finally:
-            rig.stop()
+    with ExitStack() as cleanup:
+        rigs = {}
+        for licenses in sorted(set(arguments.licenses)):
+            folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="keystead-bench-")))
+            # As root, PostgreSQL runs under another account.
+            folder.chmod(0o755)
+            rigs[licenses] = Rig(binary, folder)
+            cleanup.callback(rigs[licenses].stop)
+        measure(rigs, arguments)
 
 
 main()

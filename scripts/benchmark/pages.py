@@ -57,7 +57,7 @@ def measure(rig: Rig, licenses: int) -> None:
         "search, none match": ("/admin/search?q=zzyzx", "zzyzx"),
         "admin API search": (f"/admin/api/v1/licenses?q={key[:8]}", key),
     }
-    print(f"\n{'page':<24}{'median ms':>10}{'worst ms':>10}")
+    print(f"\n{f'{licenses:,} licenses':<24}{'median ms':>10}{'worst ms':>10}")
     for title, (target, expected) in pages.items():
         times = []
         for _ in range(5):

@@ -6,6 +6,7 @@ import re
 import statistics
 import subprocess
 import urllib.parse
+from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from . import seed
 from .rig import Rig, fail, tool
 
 CONNECTIONS = 64
+MUST_KEEP, PEAK_MIB = 0.8, 64
 READ, WRITE = "-S", "-N"
 
 
@@ -54,6 +56,9 @@ class Load:
         rig.sql("CREATE DATABASE pgbench")
         self.pgbench_url = rig.database_url.replace("/keystead?", "/pgbench?")
         subprocess.run([tool("pgbench"), "-iq", "-s", "10", self.pgbench_url], check=True, capture_output=True)
+        rig.sql("CHECKPOINT")
+        self.baselines: dict[str, list[float]] = defaultdict(list)
+        self.runs: dict[Scenario, list[Run]] = defaultdict(list)
 
     def pgbench(self, mode: str, seconds: int) -> float:
         flags = [mode, "-M", "prepared", "-c", str(CONNECTIONS), "-j", "2", "-T", str(seconds)]
@@ -90,22 +95,45 @@ def signature(rig: Rig, number: int) -> str:
     return urllib.parse.quote(license["license_signature"], safe="")
 
 
-def measure(load: Load, scenarios: list[Scenario], seconds: int, rounds: int) -> None:
-    """Each round runs pgbench and then its scenarios, so that a drifting machine shifts both alike."""
-    print(f"\n{'request':<24}{'rate/s':>9}{'p50 ms':>8}{'p99 ms':>8}{'ratio':>7}  must reach")
+def measure(loads: list[Load], scenarios: list[Scenario], seconds: int, rounds: int) -> None:
+    """Runs that are compared follow each other in every round, so that a drifting machine shifts them alike."""
     for mode in dict.fromkeys(scenario.baseline for scenario in scenarios):
-        runs: dict[Scenario, list[Run]] = {scenario: [] for scenario in scenarios if scenario.baseline == mode}
-        load.pgbench(mode, 2)
-        load.wrk(next(iter(runs)), 2)
-        baselines = []
+        alike = [scenario for scenario in scenarios if scenario.baseline == mode]
+        for load in loads:
+            load.pgbench(mode, seconds)
+            load.wrk(alike[0], seconds)
         for _ in range(rounds):
-            baselines.append(load.pgbench(mode, seconds))
-            for scenario, own in runs.items():
-                own.append(load.wrk(scenario, seconds))
+            for load in loads:
+                load.baselines[mode].append(load.pgbench(mode, seconds))
+            for scenario in alike:
+                for load in loads:
+                    load.runs[scenario].append(load.wrk(scenario, seconds))
+    for load in loads:
+        report(load, loads[0])
+
+
+def report(load: Load, smallest: Load) -> None:
+    """The pgbench ratios are a target for the smallest database; a larger one must keep its rates."""
+    print(f"\n{f'{load.licenses:,} licenses':<24}{'rate/s':>9}{'p50 ms':>8}{'p99 ms':>8}{'ratio':>7}")
+    for mode, baselines in load.baselines.items():
         baseline = statistics.median(baselines)
-        print(f"{'pgbench ' + mode:<24}{baseline:>9,.0f}")
-        for scenario, own in runs.items():
-            run = sorted(own, key=lambda run: run.rate)[(len(own) - 1) // 2]
-            ratio, target = run.rate / baseline, scenario.must_reach
-            verdict = f"{target} {'met' if ratio >= target else 'MISSED'}" if target else ""
-            print(f"{scenario.title:<24}{run.rate:>9,.0f}{run.p50_ms:>8.1f}{run.p99_ms:>8.1f}{ratio:>7.2f}  {verdict}")
+        print(f"{'pgbench ' + mode:<24}{baseline:>9,.0f}  from {min(baselines):,.0f} to {max(baselines):,.0f}")
+        for scenario, runs in load.runs.items():
+            if scenario.baseline != mode:
+                continue
+            run = sorted(runs, key=lambda run: run.rate)[(len(runs) - 1) // 2]
+            ratio = run.rate / baseline
+            if load is not smallest:
+                kept = statistics.median(
+                    own.rate / its.rate for own, its in zip(runs, smallest.runs[scenario], strict=True)
+                )
+                note = f"keeps {kept:.0%}; {MUST_KEEP:.0%} {verdict(kept >= MUST_KEEP)}"
+            else:
+                note = f"{target} {verdict(ratio >= target)}" if (target := scenario.must_reach) else ""
+            print(f"{scenario.title:<24}{run.rate:>9,.0f}{run.p50_ms:>8.1f}{run.p99_ms:>8.1f}{ratio:>7.2f}  {note}")
+    peak = load.rig.memory_mib("VmHWM")
+    print(f"server's peak memory: {peak:.0f} MiB; {PEAK_MIB} {verdict(peak <= PEAK_MIB)}")
+
+
+def verdict(met: bool) -> str:
+    return "met" if met else "MISSED"
