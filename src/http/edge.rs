@@ -2,17 +2,20 @@
 //! log and the metrics.
 
 use std::collections::BTreeSet;
+use std::convert::Infallible;
 use std::panic::AssertUnwindSafe;
 use std::pin::pin;
 use std::sync::{PoisonError, RwLock};
 use std::time::{Duration, Instant};
 
 use axum::Router;
-use axum::extract::{MatchedPath, Request, State};
+use axum::extract::{MatchedPath, Request};
 use axum::http::{HeaderName, HeaderValue, StatusCode};
-use axum::middleware::{Next, from_fn_with_state};
 use axum::response::Response;
+use axum::routing::Route;
 use futures_util::FutureExt;
+use tower::layer::layer_fn;
+use tower::{Service, service_fn};
 
 use super::caller::{self, Caller, Peer};
 use super::rejection::{Cause, Rejection};
@@ -26,29 +29,43 @@ pub type Wording = fn(Rejection) -> Response;
 
 /// Puts a protocol's routes behind the edge, which then refuses in that protocol's own words.
 pub fn wrap(app: &App, routes: Router<App>, wording: Wording) -> Router<App> {
-    routes.route_layer(from_fn_with_state((app.clone(), wording), pass))
+    let app = app.clone();
+    routes.route_layer(layer_fn(move |inner| guard(app.clone(), wording, inner)))
 }
 
 /// The same for what no route takes.
 pub fn wrap_fallback(app: &App, answer: fn() -> Response) -> Router {
-    let wording: Wording = Rejection::into_problem;
-    Router::new().fallback(move || std::future::ready(answer())).layer(from_fn_with_state((app.clone(), wording), pass))
+    let (app, fallback) = (app.clone(), Router::new().fallback(move || std::future::ready(answer())));
+    fallback.layer(layer_fn(move |inner| guard(app.clone(), Rejection::into_problem, inner)))
 }
 
-async fn pass(State((app, wording)): State<(App, Wording)>, mut request: Request, next: Next) -> Response {
+/// Not axum's `from_fn`, which boxes and copies each request several times more.
+fn guard(
+    app: App,
+    wording: Wording,
+    inner: Route,
+) -> impl Service<Request, Response = Response, Error = Infallible, Future: Send> + Clone + Send + Sync {
+    service_fn(move |request| pass(app.clone(), wording, inner.clone(), request).map(Ok))
+}
+
+async fn pass(app: App, wording: Wording, mut inner: Route, mut request: Request) -> Response {
     let started = Instant::now();
     let id = request_id(&request);
     // Paths and queries can hold keys and tokens, so only the route's pattern is logged.
     let route = request.extensions().get::<MatchedPath>().map_or("other", |path| intern(path.as_str()));
     let method = request.method().clone();
-    let Some(peer) = request.extensions().get::<Peer>() else {
+    let Some(peer) = request.extensions_mut().remove::<Peer>() else {
         return wording(Error::internal("a request has no peer").into());
     };
-    let caller = Caller::new(*peer, request.headers(), &app.settings.trusted_proxies);
+    let caller = Caller::new(peer, request.headers(), &app.settings.trusted_proxies);
     request.extensions_mut().insert(caller.clone());
 
     let handling = AssertUnwindSafe(async {
-        if is_authorized(&app, &request, &caller) { next.run(request).await } else { wording(Error::Denied.into()) }
+        if !is_authorized(&app, &request, &caller) {
+            return wording(Error::Denied.into());
+        }
+        let Ok(response) = inner.call(request).await;
+        response
     });
     let mut handling = pin!(handling.catch_unwind());
     // A body that is too slow has its own answer, a little sooner.
