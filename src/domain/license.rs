@@ -109,7 +109,7 @@ impl License {
     }
 
     pub fn has_run_out(&self, now: Time) -> bool {
-        self.runs_until().is_some_and(|end| end <= now)
+        time::is_over(self.runs_until(), now)
     }
 
     /// Suspension outranks expiry, so that nobody pays for a renewal that would not help.
@@ -120,7 +120,7 @@ impl License {
             State::Suspended => Standing::Suspended,
             State::Expired => Standing::Expired,
             State::Active if self.has_run_out(now) => Standing::Expired,
-            State::Active if self.expires_at.is_some_and(|expiry| expiry <= now) => Standing::Grace,
+            State::Active if time::is_over(self.expires_at, now) => Standing::Grace,
             State::Active => Standing::Active,
         }
     }

@@ -5,7 +5,7 @@ use chrono::TimeDelta;
 use super::license::{License, Stage};
 use super::refusal::Refusal;
 use super::text::{self, Problem};
-use super::time::{Time, add_days};
+use super::time::{Time, add_days, is_over};
 use super::{site, text_enum};
 
 /// A plan that allows no offline days still leaves an app the time to use an answer.
@@ -80,7 +80,7 @@ impl License {
 
     /// Floating seats are free again by the clock alone, so every read starts with this.
     pub fn drop_lapsed_seats(&mut self, now: Time) {
-        self.seats.retain(|seat| seat.lease_until.is_none_or(|until| until > now));
+        self.seats.retain(|seat| !is_over(seat.lease_until, now));
     }
 
     /// Fingerprints match exactly; a site matches in any of its spellings.

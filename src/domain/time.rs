@@ -16,6 +16,11 @@ pub fn end_of_day(day: NaiveDate) -> Time {
     start_of_day(day) + (TimeDelta::days(1) - TimeDelta::microseconds(1))
 }
 
+/// Whether something that lasts until `end` is over. Without an end it never is.
+pub fn is_over(end: Option<Time>, now: Time) -> bool {
+    end.is_some_and(|end| end <= now)
+}
+
 pub fn add_days(time: Time, days: u32) -> Time {
     time.checked_add_signed(TimeDelta::days(days.into())).map_or(LAST, |later| later.min(LAST.max(time)))
 }

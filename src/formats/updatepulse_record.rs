@@ -1,5 +1,7 @@
 //! Licenses and packages in UpdatePulse's words, as its APIs and every webhook carry them.
 
+use std::borrow::Cow;
+
 use serde::{Serialize, Serializer};
 use serde_json::{Map, Value, json};
 
@@ -7,17 +9,22 @@ use crate::crypto::license_signature::{self, Keys};
 use crate::domain::license::{License, Standing, State};
 use crate::domain::product::{Product, ProductKind};
 use crate::domain::release::{Release, StoredFile};
+use crate::domain::summary::Summary;
 use crate::domain::time::Time;
 use crate::domain::token::Token;
 use crate::domain::webhook::Topic;
 
 pub const NO_DATE: &str = "0000-00-00";
 
-/// Unlike the other protocols, UpdatePulse lets expiry outrank a hold.
 pub fn status(license: &License, now: Time) -> &'static str {
+    status_of(&license.summary(now))
+}
+
+/// Unlike the other protocols, UpdatePulse lets expiry outrank a hold.
+fn status_of(license: &Summary) -> &'static str {
     match license.state {
         State::Blocked | State::Revoked => "blocked",
-        _ if license.has_run_out(now) => "expired",
+        _ if license.has_run_out => "expired",
         State::Expired => "expired",
         State::Suspended => "on-hold",
         State::Active => license.stage.as_str(),
@@ -44,32 +51,32 @@ pub fn signature(license: &License, domain: &str) -> String {
 /// What anyone who has the key may see. Each action adds a few fields of its own.
 #[derive(Serialize)]
 pub struct Public<'a, Extra> {
-    license_key: &'a str,
+    license_key: Cow<'a, str>,
     status: &'static str,
     date_created: String,
     date_renewed: String,
     date_expiry: String,
-    package_slug: &'a str,
+    package_slug: Cow<'a, str>,
     package_type: ProductKind,
     #[serde(flatten)]
     extra: Extra,
 }
 
-pub fn public<Extra>(license: &License, now: Time, extra: Extra) -> Public<'_, Extra> {
+pub fn public<Extra>(license: Summary<'_>, extra: Extra) -> Public<'_, Extra> {
     Public {
-        license_key: &license.key,
-        status: status(license, now),
+        status: status_of(&license),
+        license_key: license.key,
         date_created: date(Some(license.issued_at)),
         date_renewed: date(license.renewed_at),
         date_expiry: date(license.expires_at),
-        package_slug: &license.product,
+        package_slug: license.product,
         package_type: license.package_type,
         extra,
     }
 }
 
 /// The answer to `check`.
-pub fn checked(license: &License, now: Time) -> impl Serialize {
+pub fn checked(license: Summary<'_>) -> impl Serialize {
     #[derive(Serialize)]
     struct Counts {
         #[serde(serialize_with = "as_text")]
@@ -80,14 +87,13 @@ pub fn checked(license: &License, now: Time) -> impl Serialize {
         used_allowed_domains: usize,
         num_allowed_domains: usize,
     }
-    let used = license.held_seats().count();
     let counts = Counts {
         id: license.id,
         max_allowed_domains: license.seat_limit,
-        used_allowed_domains: used,
-        num_allowed_domains: used,
+        used_allowed_domains: license.seats_held,
+        num_allowed_domains: license.seats_held,
     };
-    public(license, now, counts)
+    public(license, counts)
 }
 
 pub fn as_text<S: Serializer>(value: &impl std::fmt::Display, serializer: S) -> Result<S::Ok, S::Error> {

@@ -11,6 +11,7 @@ mod edge;
 mod engine;
 mod files;
 mod health;
+mod json;
 mod licensario;
 mod openapi;
 mod plesk;

@@ -56,6 +56,7 @@ pub struct Shared {
 #[derive(Default)]
 pub(super) struct Queues {
     pub look_ups: Batcher<look_up::Key>,
+    pub summaries: Batcher<look_up::SummaryKey>,
     pub revisions: Batcher<catalog::Revision>,
     pub holdings: Batcher<CustomerRef>,
     pub check_ins: Batcher<CheckIn>,

@@ -103,6 +103,8 @@ pub struct Revision;
 impl Batched for Revision {
     type Output = i64;
     const NAME: &'static str = "catalog";
+    /// One query answers any number.
+    const LANES: usize = 1;
 
     async fn run(app: &App, lane: &mut Lane, requests: &[Self]) -> Result<Vec<i64>> {
         Ok(vec![store::instance::catalog_revision(lane.connection(app).await?).await?; requests.len()])

@@ -44,6 +44,8 @@ pub async fn validate(app: &App, actor: &Actor, validation: Validation<'_>) -> R
 impl Batched for CheckIn {
     type Output = ();
     const NAME: &'static str = "check_in";
+    /// One short statement, so a shared commit saves more than a second lane would.
+    const LANES: usize = 1;
 
     async fn run(app: &App, lane: &mut Lane, check_ins: &[Self]) -> Result<Vec<()>> {
         store::check_ins::insert(lane.connection(app).await?, check_ins).await?;

@@ -41,7 +41,6 @@ pub async fn live_licenses(app: &App, customer: &CustomerRef) -> Result<Vec<Lice
 impl Batched for CustomerRef {
     type Output = Option<Vec<License>>;
     const NAME: &'static str = "holdings";
-    const LANES: usize = 2;
 
     async fn run(app: &App, lane: &mut Lane, customers: &[Self]) -> Result<Vec<Self::Output>> {
         Ok(store::licenses::of_customers(lane.connection(app).await?, customers).await?)

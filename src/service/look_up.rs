@@ -8,6 +8,7 @@ use super::catalog::{self, Catalog};
 use super::{App, Error, Result, guesses};
 use crate::domain::event::Actor;
 use crate::domain::license::{License, LicenseRef, fold_key};
+use crate::domain::summary::Summary;
 use crate::domain::text::{self, MAX_NAME};
 use crate::domain::time::Time;
 use crate::store;
@@ -37,22 +38,40 @@ impl Key {
 }
 
 impl Batched for Key {
-    type Output = Option<(License, i64)>;
+    /// With the catalog's revision. Boxed, since it is moved many times on its way.
+    type Output = Option<(Box<License>, i64)>;
     const NAME: &'static str = "look_up";
-    const LANES: usize = 2;
 
     async fn run(app: &App, lane: &mut Lane, requests: &[Self]) -> Result<Vec<Self::Output>> {
         let keys: Vec<&str> = requests.iter().map(|key| key.0.as_str()).collect();
         let (licenses, revision) = store::licenses::look_up(lane.connection(app).await?, &keys).await?;
-        let mut found: HashMap<String, License> =
-            licenses.into_iter().map(|license| (fold_key(&license.key), license)).collect();
-        // Only a key that is asked for again later in the batch needs a copy.
-        let take = |(index, key): (usize, &&str)| {
-            let license = if keys[index + 1..].contains(key) { found.get(*key).cloned() } else { found.remove(*key) };
-            license.map(|license| (license, revision))
-        };
-        Ok(keys.iter().enumerate().map(take).collect())
+        let answers = deal(&keys, licenses.into_iter().map(Box::new).collect(), |license| &license.key);
+        Ok(answers.map(|license| Some((license?, revision))).collect())
     }
+}
+
+/// A folded key whose summary is wanted.
+pub struct SummaryKey(String);
+
+impl Batched for SummaryKey {
+    type Output = Option<Summary<'static>>;
+    const NAME: &'static str = "summary";
+
+    async fn run(app: &App, lane: &mut Lane, requests: &[Self]) -> Result<Vec<Self::Output>> {
+        let keys: Vec<&str> = requests.iter().map(|key| key.0.as_str()).collect();
+        let summaries = store::licenses::summaries(lane.connection(app).await?, &keys, app.now()).await?;
+        Ok(deal(&keys, summaries, |summary| &summary.key).collect())
+    }
+}
+
+/// What was found for each of the folded keys, in their order.
+fn deal<T: Clone>(keys: &[&str], found: Vec<T>, key_of: fn(&T) -> &str) -> impl Iterator<Item = Option<T>> {
+    let mut found: HashMap<String, T> = found.into_iter().map(|item| (fold_key(key_of(&item)), item)).collect();
+    // Only a key that is asked for again later in the batch needs a copy.
+    let take = move |(index, key): (usize, &&str)| {
+        if keys[index + 1..].contains(key) { found.get(*key).cloned() } else { found.remove(*key) }
+    };
+    keys.iter().enumerate().map(take)
 }
 
 /// For a key's holder: a miss counts against their address.
@@ -61,6 +80,14 @@ pub async fn presented(app: &App, actor: &Actor, presented: Presented<'_>) -> Re
         let found = by_key(app, presented.key).await?;
         let is_theirs = presented.product.is_none_or(|product| product == found.license.product);
         if is_theirs { Ok(found) } else { Err(Error::NO_LICENSE) }
+    })
+    .await
+}
+
+/// The same for a holder who needs no more than the summary.
+pub async fn summary(app: &App, actor: &Actor, key: &str) -> Result<Summary<'static>> {
+    guesses::limited(app, actor.address, key, async {
+        app.queues.summaries.submit(app, SummaryKey(Key::fold(key)?)).await?.ok_or(Error::NO_LICENSE)
     })
     .await
 }
@@ -79,7 +106,8 @@ pub async fn find(app: &App, wanted: LicenseRef<'_>) -> Result<Found> {
 
 async fn by_key(app: &App, key: &str) -> Result<Found> {
     let (license, revision) = app.queues.look_ups.submit(app, Key(Key::fold(key)?)).await?.ok_or(Error::NO_LICENSE)?;
-    Ok(Found::new(license, catalog::at_revision(app, revision).await?, app.now()))
+    let catalog = catalog::at_revision(app, revision).await?;
+    Ok(Found::new(*license, catalog, app.now()))
 }
 
 impl Found {

@@ -130,7 +130,7 @@ impl Situation<'_> {
             return Ok(known.clone());
         }
         let source = self.catalog.described_by(release).map_or(release, |(source, _)| source);
-        let metadata = releases::metadata(self.app, &self.catalog, source).await?;
+        let metadata = Box::pin(releases::metadata(self.app, &self.catalog, source)).await?;
         let mut description = record::update(release, &metadata);
         if release.file.is_none() {
             record::complete_hosted(&mut description, self.catalog.product(&release.product)?);

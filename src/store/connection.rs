@@ -10,7 +10,7 @@ use sqlx::{ConnectOptions, Connection};
 use super::{Conn, Error, Pool, Result, Transaction};
 
 /// One for each lane of batched look-ups and check-ins that can run at once.
-pub const LANE_CONNECTIONS: u32 = 6;
+pub const LANE_CONNECTIONS: u32 = 8;
 /// How long a request waits for a connection before it is answered with 503.
 const ACQUIRE_TIMEOUT: Duration = Duration::from_secs(2);
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);

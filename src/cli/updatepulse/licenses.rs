@@ -83,7 +83,7 @@ impl Command {
             }
             Self::ReadLicense { license_key_or_id } => find(app, &license_key_or_id).await?,
             Self::CheckLicense { license_key_or_id } => {
-                return Ok(document(json!(record::checked(&find(app, &license_key_or_id).await?, app.now()))));
+                return Ok(document(json!(record::checked(find(app, &license_key_or_id).await?.summary(app.now())))));
             }
             Self::DeleteLicense { license_key_or_id } => {
                 let id = find(app, &license_key_or_id).await?.id;

@@ -6,16 +6,16 @@ use axum::body::Body;
 use axum::extract::State;
 use axum::http::header::ALLOW;
 use axum::http::{HeaderMap, StatusCode, Uri};
-use axum::response::{IntoResponse, Response};
+use axum::response::Response;
 use axum::routing::post;
 use axum::{Json, Router};
 use serde::Serialize;
 use serde_json::{Value, json};
 
 use self::request::Members;
-use super::body;
 use super::caller::{Caller, header};
 use super::rejection::Rejection;
+use super::{body, json};
 use crate::domain::event::Actor;
 use crate::domain::license::Standing;
 use crate::domain::plan::Policy;
@@ -66,7 +66,7 @@ fn succeed(data: impl Serialize) -> Answer {
         ok: bool,
         data: T,
     }
-    Ok(Json(Envelope { ok: true, data }).into_response())
+    Ok(json::reply(&Envelope { ok: true, data })?)
 }
 
 async fn handle(State(app): State<App>, caller: Caller, request: axum::extract::Request) -> Response {

@@ -12,6 +12,7 @@ use crate::domain::license::License;
 use crate::formats::php_form::FormError;
 use crate::formats::updatepulse_input::BadFields;
 use crate::formats::updatepulse_record as record;
+use crate::http::json;
 use crate::http::rejection::Rejection;
 use crate::service::{App, Error};
 
@@ -106,7 +107,7 @@ impl Stopwatch {
             #[serde(serialize_with = "record::as_text")]
             time_elapsed: Stopwatch,
         }
-        Ok(Json(Timed { body, time_elapsed: self }).into_response())
+        Ok(json::reply(&Timed { body, time_elapsed: self })?)
     }
 }
 

@@ -22,8 +22,13 @@ pub struct Call<'a> {
 
 impl Call<'_> {
     pub async fn check(&self) -> Answer {
-        let Found { license, now, .. } = self.find(None).await?;
-        self.stopwatch.succeed(output(self.app, &license, record::checked(&license, now)))
+        // Only a hook needs the whole license.
+        if self.app.hooks.is_some() {
+            let Found { license, now, .. } = Box::pin(self.find(None)).await?;
+            return self.stopwatch.succeed(output(self.app, &license, record::checked(license.summary(now))));
+        }
+        let summary = look_up::summary(self.app, &self.actor, self.key()).await;
+        self.stopwatch.succeed(record::checked(summary.map_err(|error| self.failed(error))?))
     }
 
     pub async fn activate(&self) -> Answer {
@@ -93,7 +98,7 @@ impl Call<'_> {
             extra["license_signature"] = record::signature(license, domain).into();
             extra["next_deactivate"] = license.next_deactivation.unwrap_or(*now).timestamp().into();
         }
-        json!(output(self.app, license, record::public(license, *now, extra)))
+        json!(output(self.app, license, record::public(license.summary(*now), extra)))
     }
 }
 

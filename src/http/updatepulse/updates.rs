@@ -2,7 +2,6 @@
 
 use axum::extract::{Request, State};
 use axum::http::StatusCode;
-use axum::http::header::CONTENT_TYPE;
 use axum::response::{IntoResponse, Redirect};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde::Serialize;
@@ -18,8 +17,8 @@ use crate::domain::time::Time;
 use crate::formats::php_form::Form;
 use crate::formats::updatepulse_record as record;
 use crate::http::caller::Caller;
-use crate::http::files;
 use crate::http::rejection::sentence;
+use crate::http::{files, json};
 use crate::service::updates::{self, Access, Inquiry, Situation};
 use crate::service::{App, Error};
 
@@ -107,7 +106,7 @@ async fn metadata(app: &App, situation: &Situation<'_>, inquiry: &Inquiry<'_>, s
     let verdict = Verdict { download_url, license, license_error, time_elapsed: format!("{stopwatch}s") };
     serde_json::to_writer(&mut body, &verdict).map_err(Error::internal)?;
     body[seam] = b',';
-    Ok(([(CONTENT_TYPE, axum::http::HeaderValue::from_static("application/json"))], body).into_response())
+    Ok(json::rendered(body))
 }
 
 fn details<'a>(app: &App, license: &'a License, now: Time) -> impl Serialize + use<'a> {
@@ -126,7 +125,7 @@ fn details<'a>(app: &App, license: &'a License, now: Time) -> impl Serialize + u
         result: "success",
         message: "License key details retrieved.",
     };
-    output(app, license, record::public(license, now, details))
+    output(app, license, record::public(license.summary(now), details))
 }
 
 fn download_url(

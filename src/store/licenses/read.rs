@@ -6,14 +6,15 @@ use rust_decimal::Decimal;
 use serde_json::{Map, Value};
 use sqlx::postgres::PgRow;
 use sqlx::types::Json;
-use sqlx::{FromRow, Row};
+use sqlx::{Decode, FromRow, Postgres, Row};
 
 use crate::domain::customer::CustomerRef;
 use crate::domain::license::License;
 use crate::domain::meter::Meter;
 use crate::domain::plan::Terms;
 use crate::domain::seat::{Seat, Via};
-use crate::domain::time::Time;
+use crate::domain::summary::Summary;
+use crate::domain::time::{Time, is_over};
 use crate::store::{Conn, Db, Error, Result, customers};
 
 /// What `License::from_row` reads, in its order, of `licenses l`.
@@ -33,13 +34,26 @@ pub(in crate::store) use license_columns;
 
 type SeatRecord = (String, Via, String, i32, bool, Time, Option<Time>);
 
+/// Reads a row by position and unchecked, because every request passes through here.
+struct Columns<'r> {
+    row: &'r PgRow,
+    position: usize,
+}
+
+impl<'r> Columns<'r> {
+    fn of(row: &'r PgRow) -> Self {
+        Self { row, position: 0 }
+    }
+
+    fn next<T: Decode<'r, Postgres>>(&mut self) -> Result<T> {
+        self.position += 1;
+        self.row.try_get_unchecked(self.position - 1)
+    }
+}
+
 impl FromRow<'_, PgRow> for License {
-    /// By position and unchecked, because every request passes through here.
     fn from_row(row: &PgRow) -> Result<Self> {
-        let mut columns = 0..;
-        macro_rules! next {
-            ($($type:ty)?) => { row.try_get_unchecked$(::<$type, _>)?(columns.next().unwrap_or_default())? };
-        }
+        let mut columns = Columns::of(row);
         let seat = |(name, via, label, position, reserved, activated_at, lease_until): SeatRecord| Seat {
             name,
             via,
@@ -51,37 +65,37 @@ impl FromRow<'_, PgRow> for License {
         };
         let meter = |(feature, used, counted_at): (String, Decimal, Time)| Meter { feature, used, counted_at };
         let mut license = Self {
-            id: next!(),
-            key: next!(),
-            product: next!(),
-            package_type: next!(),
-            plan: next!(),
-            customer_id: next!(),
-            customer_external_id: next!(),
-            owner_name: next!(),
-            email: next!(),
-            company: next!(),
-            order_ref: next!(),
-            state: next!(),
-            stage: next!(),
-            seat_limit: next!(),
-            terms: next!(Option<&str>).map(parse_terms).transpose()?.unwrap_or_default(),
-            issued_at: next!(),
-            renewed_at: next!(),
-            expires_at: next!(),
-            updates_until: next!(),
-            expiry_notice_at: next!(),
-            next_deactivation: next!(),
-            started: next!(),
-            bound: next!(),
-            transfers_used: next!(),
-            api_owner: next!(),
-            hmac_key: next!(),
-            crypto_key: next!(),
-            data: next!(Option<Json<Map<String, Value>>>).map(|data| data.0).unwrap_or_default(),
-            notes: next!(),
-            seats: next!(Vec<SeatRecord>).into_iter().map(seat).collect(),
-            meters: next!(Vec<(String, Decimal, Time)>).into_iter().map(meter).collect(),
+            id: columns.next()?,
+            key: columns.next()?,
+            product: columns.next()?,
+            package_type: columns.next()?,
+            plan: columns.next()?,
+            customer_id: columns.next()?,
+            customer_external_id: columns.next()?,
+            owner_name: columns.next()?,
+            email: columns.next()?,
+            company: columns.next()?,
+            order_ref: columns.next()?,
+            state: columns.next()?,
+            stage: columns.next()?,
+            seat_limit: columns.next()?,
+            terms: columns.next::<Option<&str>>()?.map(parse_terms).transpose()?.unwrap_or_default(),
+            issued_at: columns.next()?,
+            renewed_at: columns.next()?,
+            expires_at: columns.next()?,
+            updates_until: columns.next()?,
+            expiry_notice_at: columns.next()?,
+            next_deactivation: columns.next()?,
+            started: columns.next()?,
+            bound: columns.next()?,
+            transfers_used: columns.next()?,
+            api_owner: columns.next()?,
+            hmac_key: columns.next()?,
+            crypto_key: columns.next()?,
+            data: columns.next::<Option<Json<Map<String, Value>>>>()?.map(|data| data.0).unwrap_or_default(),
+            notes: columns.next()?,
+            seats: columns.next::<Vec<SeatRecord>>()?.into_iter().map(seat).collect(),
+            meters: columns.next::<Vec<(String, Decimal, Time)>>()?.into_iter().map(meter).collect(),
         };
         license.seats.sort_by_key(|seat| seat.position);
         Ok(license)
@@ -114,6 +128,32 @@ pub async fn look_up(db: impl Db<'_>, folded_keys: &[&str]) -> Result<(Vec<Licen
     .await?;
     let revision = rows.first().map_or(Ok(0), |row| row.try_get(row.len() - 1))?;
     Ok((rows.iter().map(License::from_row).collect::<Result<_>>()?, revision))
+}
+
+/// The licenses with these folded keys, as they stand at `now`.
+pub async fn summaries(db: impl Db<'_>, folded_keys: &[&str], now: Time) -> Result<Vec<Summary<'static>>> {
+    let query = sqlx::query(
+        "SELECT id, key, product, package_type, state, stage, seat_limit, issued_at, renewed_at, expires_at, runs_until,
+                ARRAY(SELECT lease_until FROM activations WHERE license_id = licenses.id AND NOT reserved)
+         FROM licenses WHERE key_folded = ANY ($1)",
+    );
+    let summary = |mut columns: Columns| {
+        Ok(Summary {
+            id: columns.next()?,
+            key: columns.next::<String>()?.into(),
+            product: columns.next::<String>()?.into(),
+            package_type: columns.next()?,
+            state: columns.next()?,
+            stage: columns.next()?,
+            seat_limit: columns.next()?,
+            issued_at: columns.next()?,
+            renewed_at: columns.next()?,
+            expires_at: columns.next()?,
+            has_run_out: is_over(columns.next()?, now),
+            seats_held: columns.next::<Vec<_>>()?.into_iter().filter(|lease| !is_over(*lease, now)).count(),
+        })
+    };
+    query.bind(folded_keys).fetch_all(db).await?.iter().map(Columns::of).map(summary).collect()
 }
 
 pub async fn by_ids(db: impl Db<'_>, ids: &[i64]) -> Result<Vec<License>> {

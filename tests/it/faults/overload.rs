@@ -1,9 +1,12 @@
 //! More requests than the database can take are shed, not stored up.
 
+use futures_util::StreamExt;
 use futures_util::future::join_all;
+use futures_util::stream::FuturesUnordered;
+use sqlx::{Connection, PgConnection};
 
 use super::host_and_database;
-use crate::support::send;
+use crate::support::{Shop, send};
 
 #[tokio::test]
 async fn requests_behind_a_stuck_write_are_shed_while_others_go_on() {
@@ -21,4 +24,21 @@ async fn requests_behind_a_stuck_write_are_shed_while_others_go_on() {
     }
     sqlx::raw_sql("ROLLBACK").execute(&mut database).await.unwrap();
     assert_eq!(node.api.status_of(&key, "laptop").await, "ACTIVE");
+}
+
+/// Through the library, since this many sockets are more than some systems allow a process.
+#[tokio::test]
+async fn a_full_queue_refuses_at_once_and_serves_those_that_it_holds() {
+    let shop = Shop::open().await;
+    let key = shop.sell("lifetime").await;
+    let mut database = PgConnection::connect(&shop.database_url).await.unwrap();
+    sqlx::raw_sql("BEGIN; LOCK licenses").execute(&mut database).await.unwrap();
+    let mut asking: FuturesUnordered<_> = (0..6000).map(|_| shop.keystead.license(&key)).collect();
+
+    let first = asking.next().await.unwrap().unwrap_err();
+    sqlx::raw_sql("ROLLBACK").execute(&mut database).await.unwrap();
+
+    assert!(first.to_string().contains("too many requests are waiting"), "{first}");
+    let served = asking.filter(|found| std::future::ready(matches!(found, Ok(Some(_))))).count().await;
+    assert!(served >= 4096, "{served}");
 }

@@ -1,3 +1,6 @@
+use std::sync::Arc;
+
+use chrono::TimeDelta;
 use futures_util::future::join_all;
 
 use super::*;
@@ -84,4 +87,60 @@ async fn bad_requests_are_refused_in_json_and_take_no_seat() {
     let link = format!("{LICENSE_API}?action=activate&package_slug=app&license_key={key}&allowed_domains={SITE}");
     send(shop.request(Method::HEAD, &link)).await.expect(405);
     assert_eq!(shop.seats(&key).await, [""; 0]);
+}
+
+/// A node with hooks answers from the whole license, and one without from its summary.
+#[tokio::test]
+async fn check_follows_leases_reservations_and_grace_with_or_without_hooks() {
+    struct Bystander;
+    impl keystead::Hooks for Bystander {}
+    let shop = Shop::open().await;
+    let (hooks, database_url) = (Some(Arc::new(Bystander) as _), Some(shop.database_url.clone()));
+    let hooked = Shop::with(Options { hooks, database_url, ..Options::default() }).await;
+    let terms = "kind = 'subscription', seats = 3, duration_days = 30, grace_days = 7, lease_seconds = 60";
+    shop.apply(&format!("plans = [{{ id = 'mixed', product = 'app', {terms} }}]")).await;
+    let key = shop.sell("mixed").await;
+    let after = async |wait: TimeDelta| {
+        let mut replies = Vec::new();
+        for node in [&shop, &hooked] {
+            node.clock.advance(wait);
+            let mut reply = check(node, &key.to_lowercase()).await.expect(200).json();
+            reply["time_elapsed"].take();
+            replies.push(reply);
+        }
+        assert_eq!(replies[0], replies[1]);
+        format!("{} {}", text(&replies[0], "/status"), text(&replies[0], "/used_allowed_domains"))
+    };
+    assert_eq!(after(TimeDelta::zero()).await, "pending 0");
+
+    activate(&shop, &key).await;
+    shop.engine("activate", &key, "laptop").await.expect(200);
+    shop.post_json("/v1/activate", &json!({ "key": key, "product": "app", "fingerprint": "floater" }))
+        .await
+        .expect(200);
+    assert_eq!(after(TimeDelta::seconds(59)).await, "activated 3");
+    assert_eq!(after(TimeDelta::seconds(1)).await, "activated 2");
+
+    let transfer = shop.ask_for_transfer(&key, "laptop", "desktop").await.expect(200).json();
+    shop.run(&["transfer", "approve", &text(&transfer, "/data/request_id")]).await;
+    assert_eq!(after(TimeDelta::days(37) - TimeDelta::seconds(61)).await, "activated 1");
+    shop.run(&["license", "suspend", &key]).await;
+    assert_eq!(after(TimeDelta::zero()).await, "on-hold 1");
+    assert_eq!(after(TimeDelta::seconds(1)).await, "expired 1");
+    shop.run(&["license", "revoke", &key]).await;
+    assert_eq!(after(TimeDelta::zero()).await, "blocked 1");
+}
+
+#[tokio::test]
+async fn checks_that_share_a_query_each_get_their_own_license() {
+    let shop = Shop::open().await;
+    let (first, second) = tokio::join!(shop.sell("team"), shop.sell("lifetime"));
+    let folded = first.to_lowercase();
+    let sent = [&first, &second, "unknown", &folded].repeat(15);
+
+    let replies = join_all(sent.iter().map(|key| check(&shop, key))).await;
+
+    let found: Vec<_> = replies.iter().map(|reply| reply.json()["license_key"].take()).collect();
+    let expected = [json!(first), json!(second), Value::Null, json!(first)];
+    assert_eq!(found, expected.iter().cycle().take(sent.len()).cloned().collect::<Vec<_>>());
 }
