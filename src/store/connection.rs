@@ -56,7 +56,9 @@ pub async fn close(connection: Conn) {
 }
 
 pub fn pool(address: &Address, connections: u32) -> Pool {
-    pool_options(connections).connect_lazy_with(address.0.clone())
+    pool_options(connections)
+        .after_connect(|connection, _| Box::pin(end_when_abandoned(connection)))
+        .connect_lazy_with(address.0.clone())
 }
 
 /// Settings for statements that find rows by key and are planned once. A plan that was made while a
@@ -71,9 +73,21 @@ macro_rules! plan_by_index {
 pub fn lane_pool(address: &Address) -> Pool {
     pool_options(LANE_CONNECTIONS)
         .after_connect(|connection, _| {
-            Box::pin(async { sqlx::raw_sql(plan_by_index!("SET")).execute(connection).await.map(drop) })
+            Box::pin(async {
+                end_when_abandoned(connection).await?;
+                sqlx::raw_sql(plan_by_index!("SET")).execute(connection).await.map(drop)
+            })
         })
         .connect_lazy_with(address.0.clone())
+}
+
+/// A statement that waits for a lock outlives its connection, and enough of those would leave PostgreSQL none to give.
+async fn end_when_abandoned(connection: &mut Conn) -> Result<()> {
+    match sqlx::raw_sql("SET client_connection_check_interval = '2s'").execute(connection).await {
+        // PostgreSQL refuses the setting on systems where it cannot tell, such as Windows.
+        Ok(_) | Err(Error::Database(_)) => Ok(()),
+        Err(error) => Err(error),
+    }
 }
 
 fn pool_options(connections: u32) -> PgPoolOptions {

@@ -6,7 +6,7 @@ use futures_util::stream::FuturesUnordered;
 use sqlx::{Connection, PgConnection};
 
 use super::host_and_database;
-use crate::support::{Shop, send};
+use crate::support::{Shop, eventually, send};
 
 #[tokio::test]
 async fn requests_behind_a_stuck_write_are_shed_while_others_go_on() {
@@ -22,6 +22,14 @@ async fn requests_behind_a_stuck_write_are_shed_while_others_go_on() {
     for reply in shed {
         assert_eq!(reply.expect(503).header("retry-after"), "2");
     }
+    // Statements that were given up would otherwise pile up, until PostgreSQL takes no more connections.
+    let stuck = "SELECT count(*) FROM pg_stat_activity
+        WHERE datname = current_database() AND wait_event_type = 'Lock' AND query LIKE 'INSERT INTO check_ins%'";
+    eventually("the abandoned statement to end", async || {
+        sqlx::raw_sql("SELECT pg_stat_clear_snapshot()").execute(&mut database).await.unwrap();
+        (sqlx::query_scalar::<_, i64>(stuck).fetch_one(&mut database).await.unwrap() == 0).then_some(())
+    })
+    .await;
     sqlx::raw_sql("ROLLBACK").execute(&mut database).await.unwrap();
     assert_eq!(node.api.status_of(&key, "laptop").await, "ACTIVE");
 }
