@@ -15,7 +15,7 @@ use crate::store::{Conn, Pooled};
 
 const MAX_BATCH: usize = 256;
 /// A second batch starts beside the first only when this many are waiting; smaller ones cost more than they save.
-const WORTH_A_LANE: usize = 24;
+const WORTH_A_LANE: usize = 16;
 /// How long a lane that has run dry keeps its connection. Under load the next lane opens far sooner.
 const REST: Duration = Duration::from_millis(10);
 /// Beyond this many waiting requests, more are shed.
