@@ -3,6 +3,7 @@
 mod query;
 mod read;
 mod search;
+mod seat_record;
 mod write;
 
 pub use query::matching_ids;

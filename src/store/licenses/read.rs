@@ -8,11 +8,11 @@ use sqlx::postgres::PgRow;
 use sqlx::types::Json;
 use sqlx::{Decode, FromRow, Postgres, Row};
 
+use super::seat_record::Packed;
 use crate::domain::customer::CustomerRef;
 use crate::domain::license::License;
 use crate::domain::meter::Meter;
 use crate::domain::plan::Terms;
-use crate::domain::seat::{Seat, Via};
 use crate::domain::summary::Summary;
 use crate::domain::time::{Time, is_over};
 use crate::store::{Conn, Db, Error, Result, customers};
@@ -24,15 +24,13 @@ macro_rules! license_columns {
          l.company, l.order_ref, l.state, l.stage, l.seat_limit, l.terms, l.issued_at, l.renewed_at, l.expires_at,
          l.updates_until, l.expiry_notice_at, l.next_deactivation, l.started, l.bound, l.transfers_used, l.api_owner,
          l.hmac_key, l.crypto_key, l.data, l.notes,
-         ARRAY(SELECT (a.name, a.via, a.label, a.position, a.reserved, a.activated_at, a.lease_until)
+         ARRAY(SELECT record_send((a.name, a.via, a.label, a.position, a.reserved, a.activated_at, a.lease_until))
                FROM activations a WHERE a.license_id = l.id),
          ARRAY(SELECT (m.feature, m.used, m.counted_at) FROM meters m WHERE m.license_id = l.id)"
     };
 }
 
 pub(in crate::store) use license_columns;
-
-type SeatRecord = (String, Via, String, i32, bool, Time, Option<Time>);
 
 /// Reads a row by position and unchecked, because every request passes through here.
 struct Columns<'r> {
@@ -54,15 +52,6 @@ impl<'r> Columns<'r> {
 impl FromRow<'_, PgRow> for License {
     fn from_row(row: &PgRow) -> Result<Self> {
         let mut columns = Columns::of(row);
-        let seat = |(name, via, label, position, reserved, activated_at, lease_until): SeatRecord| Seat {
-            name,
-            via,
-            label,
-            position,
-            reserved,
-            activated_at,
-            lease_until,
-        };
         let meter = |(feature, used, counted_at): (String, Decimal, Time)| Meter { feature, used, counted_at };
         let mut license = Self {
             id: columns.next()?,
@@ -94,7 +83,7 @@ impl FromRow<'_, PgRow> for License {
             crypto_key: columns.next()?,
             data: columns.next::<Option<Json<Map<String, Value>>>>()?.map(|data| data.0).unwrap_or_default(),
             notes: columns.next()?,
-            seats: columns.next::<Vec<SeatRecord>>()?.into_iter().map(seat).collect(),
+            seats: columns.next::<Vec<Packed>>()?.into_iter().map(|Packed(seat)| seat).collect(),
             meters: columns.next::<Vec<(String, Decimal, Time)>>()?.into_iter().map(meter).collect(),
         };
         license.seats.sort_by_key(|seat| seat.position);

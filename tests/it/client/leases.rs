@@ -74,3 +74,21 @@ async fn a_lapsed_subscription_runs_on_grace_and_then_stops() {
     shop.run(&["license", "renew", &key]).await;
     assert_eq!(granted(&shop, "validate", &key, "a").await["status"], "active");
 }
+
+#[tokio::test]
+async fn every_part_of_a_seat_is_read_back() {
+    let shop = open_shop().await;
+    let key = shop.sell("floating").await;
+    shop.clock.advance(TimeDelta::microseconds(123_456));
+
+    call_with(&shop, "activate", &key, "größe \"1\"", json!({ "name": "Büro, (2)" })).await.expect(200);
+
+    let seat = json!({
+        "fingerprint": "größe \"1\"",
+        "label": "Büro, (2)",
+        "via": "client",
+        "activated_at": "2030-01-15T12:00:00.123456Z",
+        "lease_until": "2030-01-15T12:01:00.123456Z",
+    });
+    assert_eq!(shop.show(&key).await["activations"], json!([seat]));
+}
