@@ -36,15 +36,17 @@ fn available(root: &Path) -> Option<u64> {
     let mut least = kib.trim().parse::<u64>().ok()? * 1024;
 
     for line in read(Path::new("proc/self/cgroup")).lines() {
-        let (mount, file, group) = match line.splitn(3, ':').collect::<Vec<_>>()[..] {
-            [_, "", group] => ("sys/fs/cgroup", "memory.max", group),
-            [_, "memory", group] => ("sys/fs/cgroup/memory", "memory.limit_in_bytes", group),
+        let (mount, files, group): (_, &[_], _) = match line.splitn(3, ':').collect::<Vec<_>>()[..] {
+            [_, "", group] => ("sys/fs/cgroup", &["memory.max", "memory.high"], group),
+            [_, "memory", group] => ("sys/fs/cgroup/memory", &["memory.limit_in_bytes"], group),
             _ => continue,
         };
         // A container may see its own group at the mount's root.
-        let groups = Path::new(group.trim_start_matches('/')).ancestors();
-        let limits = groups.filter_map(|group| read(&Path::new(mount).join(group).join(file)).trim().parse().ok());
-        least = limits.fold(least, u64::min);
+        for group in Path::new(group.trim_start_matches('/')).ancestors() {
+            let limits =
+                files.iter().filter_map(|file| read(&Path::new(mount).join(group).join(file)).trim().parse().ok());
+            least = limits.fold(least, u64::min);
+        }
     }
     Some(least)
 }
@@ -72,6 +74,7 @@ mod tests {
 
         assert_eq!(cache_mib(&[]), 256);
         assert_eq!(cache_mib(&[host, service, unlimited]), 1024);
+        assert_eq!(cache_mib(&[host, service, ("sys/fs/cgroup/system.slice/memory.high", "1073741824\n")]), 256);
         assert_eq!(cache_mib(&[("proc/meminfo", "MemTotal: 67108864 kB\n")]), 2048);
         assert_eq!(
             cache_mib(&[host, service, unlimited, ("sys/fs/cgroup/system.slice/memory.max", "536870912\n")]),
