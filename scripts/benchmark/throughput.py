@@ -14,6 +14,7 @@ from . import seed
 from .rig import Rig, fail, tool
 
 CONNECTIONS = 64
+WARM_UP = 3
 MUST_KEEP, PEAK_MIB = 0.8, 64
 READ, WRITE = "-S", "-N"
 
@@ -26,18 +27,22 @@ class Scenario:
     must_reach: float | None
     # Counts what the replies acknowledged, as the database has it.
     stored: str | None = None
+    # Takes away what would make licenses larger, and a small database slower than a large one.
+    undo: tuple[str, ...] = ()
 
 
 CHECK_INS = "SELECT count(*) FROM check_ins"
+USAGE = "SELECT coalesce(sum(used), 0)::bigint FROM meters"
+SEATS = "SELECT count(*) FROM activations"
+FREE_MACHINES = "DELETE FROM activations WHERE name LIKE 'sha256:%'"
 SCENARIOS = [
     Scenario("check", "UpdatePulse check", READ, 0.8),
     Scenario("get_metadata", "licensed get_metadata", READ, 0.6),
     Scenario("allocation", "Licensario allocation", READ, None),
     Scenario("validate", "Engine validate", WRITE, 2, CHECK_INS),
     Scenario("v1_validate", "/v1/validate", WRITE, 1.5, CHECK_INS),
-    Scenario("increment", "Licensario increment", WRITE, 0.5, "SELECT coalesce(sum(used), 0)::bigint FROM meters"),
-    # Last, because its new machines make every later look-up of those licenses larger.
-    Scenario("activate", "Engine activate", WRITE, 0.5, "SELECT count(*) FROM activations"),
+    Scenario("increment", "Licensario increment", WRITE, 0.5, USAGE, ("TRUNCATE meters",)),
+    Scenario("activate", "Engine activate", WRITE, 0.5, SEATS, (FREE_MACHINES, "VACUUM activations")),
 ]
 
 
@@ -61,10 +66,14 @@ class Load:
         self.runs: dict[Scenario, list[Run]] = defaultdict(list)
 
     def pgbench(self, mode: str, seconds: int) -> float:
-        flags = [mode, "-M", "prepared", "-c", str(CONNECTIONS), "-j", "2", "-T", str(seconds)]
+        """Its new connections are slow until they have touched the cache, so its first seconds do not count."""
+        # The extra second makes sure that the last one that counts is reported.
+        length = WARM_UP + seconds + 1
+        flags = [mode, "-M", "prepared", "-c", str(CONNECTIONS), "-j", "2", "-T", str(length), "-P", "1"]
         done = subprocess.run([tool("pgbench"), *flags, self.pgbench_url], check=True, capture_output=True, text=True)
-        rate = re.search(r"tps = ([\d.]+)", done.stdout) or fail(f"pgbench printed no rate:\n{done.stdout}")
-        return float(rate[1])
+        reports = re.findall(r"progress: ([\d.]+) s, ([\d.]+) tps", done.stderr)
+        rates = [float(rate) for end, rate in reports if WARM_UP < round(float(end)) < length]
+        return statistics.mean(rates) if rates else fail(f"pgbench printed no rates:\n{done.stderr}")
 
     def wrk(self, scenario: Scenario, seconds: int) -> Run:
         before = self.count(scenario)
@@ -79,6 +88,8 @@ class Load:
         stored = self.count(scenario) - before
         if scenario.stored and not replies <= stored <= replies + 2 * CONNECTIONS:
             fail(f"{scenario.title}: {replies} requests were acknowledged, but {stored} were stored")
+        for statement in scenario.undo:
+            self.rig.sql(statement)
         return Run(replies / result["microseconds"] * 1e6, result["p50"] / 1000, result["p99"] / 1000)
 
     def count(self, scenario: Scenario) -> int:
@@ -100,13 +111,13 @@ def measure(loads: list[Load], scenarios: list[Scenario], seconds: int, rounds: 
     for mode in dict.fromkeys(scenario.baseline for scenario in scenarios):
         alike = [scenario for scenario in scenarios if scenario.baseline == mode]
         for load in loads:
-            load.pgbench(mode, seconds)
-            load.wrk(alike[0], seconds)
-        for _ in range(rounds):
-            for load in loads:
+            load.wrk(alike[0], WARM_UP)
+        for number in range(rounds):
+            in_turn = loads[::-1] if number % 2 else loads
+            for load in in_turn:
                 load.baselines[mode].append(load.pgbench(mode, seconds))
             for scenario in alike:
-                for load in loads:
+                for load in in_turn:
                     load.runs[scenario].append(load.wrk(scenario, seconds))
     for load in loads:
         report(load, loads[0])
