@@ -128,9 +128,13 @@ fn silence() -> Error {
 
 /// A transaction that writes. It gives up on a lock that is held for long, and releases its own
 /// if this process freezes.
+///
+/// Behind another waiter, a row's lock takes two timeouts. Those must be shorter than [`PATIENCE`], or a locked row
+/// would count as an outage, and one must be shorter than [`ACQUIRE_TIMEOUT`], or it would fail those who wait for its
+/// connection.
 pub async fn begin(pool: &Pool) -> Result<Transaction> {
     pool.begin_with(concat!(
-        "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL lock_timeout = '2s'; ",
+        "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL lock_timeout = '1500ms'; ",
         "SET LOCAL idle_in_transaction_session_timeout = '60s'; ",
         plan_by_index!("SET LOCAL")
     ))
