@@ -45,27 +45,41 @@ fn guard(
     wording: Wording,
     inner: Route,
 ) -> impl Service<Request, Response = Response, Error = Infallible, Future: Send> + Clone + Send + Sync {
-    service_fn(move |request| pass(app.clone(), wording, inner.clone(), request).map(Ok))
+    service_fn(move |request| pass_routed(app.clone(), wording, inner.clone(), request).map(Ok))
 }
 
-async fn pass(app: App, wording: Wording, mut inner: Route, mut request: Request) -> Response {
-    let started = Instant::now();
-    let id = request_id(&request);
+async fn pass_routed(app: App, wording: Wording, mut inner: Route, mut request: Request) -> Response {
     // Paths and queries can hold keys and tokens, so only the route's pattern is logged.
     let route = request.extensions().get::<MatchedPath>().map_or("other", |path| intern(path.as_str()));
-    let method = request.method().clone();
     let Some(peer) = request.extensions_mut().remove::<Peer>() else {
         return wording(Error::internal("a request has no peer").into());
     };
+    let handle = |caller, mut request: Request| {
+        request.extensions_mut().insert(caller);
+        inner.call(request).map(|Ok(response)| response)
+    };
+    pass(&app, wording, route, peer, request, handle).await
+}
+
+pub async fn pass<F: Future<Output = Response>>(
+    app: &App,
+    wording: Wording,
+    route: &'static str,
+    peer: Peer,
+    request: Request,
+    handle: impl FnOnce(Caller, Request) -> F,
+) -> Response {
+    let started = Instant::now();
+    let id = request_id(&request);
+    let method = request.method().clone();
     let caller = Caller::new(peer, request.headers(), &app.settings.trusted_proxies);
-    request.extensions_mut().insert(caller.clone());
 
     let handling = AssertUnwindSafe(async {
-        if !is_authorized(&app, &request, &caller) {
-            return wording(Error::Denied.into());
+        if is_authorized(app, &request, &caller) {
+            handle(caller.clone(), request).await
+        } else {
+            wording(Error::Denied.into())
         }
-        let Ok(response) = inner.call(request).await;
-        response
     });
     let mut handling = pin!(handling.catch_unwind());
     // A body that is too slow has its own answer, a little sooner.

@@ -18,6 +18,7 @@ mod plesk;
 mod portal;
 mod rejection;
 mod server;
+mod shortcuts;
 mod updatepulse;
 mod web;
 
@@ -32,7 +33,7 @@ use self::rejection::Rejection;
 use crate::service::App;
 
 pub async fn serve(app: &App, listener: TcpListener, shutdown: impl Future<Output = ()>) -> anyhow::Result<()> {
-    server::serve(&app.settings, router(app), listener, shutdown).await
+    server::serve(app, router(app), listener, shutdown).await
 }
 
 fn router(app: &App) -> Router {

@@ -5,7 +5,7 @@ mod request;
 use axum::body::Body;
 use axum::extract::State;
 use axum::http::header::ALLOW;
-use axum::http::{HeaderMap, StatusCode, Uri};
+use axum::http::{HeaderMap, Method, StatusCode, Uri};
 use axum::response::Response;
 use axum::routing::post;
 use axum::{Json, Router};
@@ -15,6 +15,7 @@ use serde_json::{Value, json};
 use self::request::Members;
 use super::caller::{Caller, header};
 use super::rejection::Rejection;
+use super::shortcuts::Shortcut;
 use super::{body, json};
 use crate::domain::event::Actor;
 use crate::domain::license::Standing;
@@ -31,9 +32,18 @@ use crate::service::{App, downloads, signing_keys, transfers};
 
 type Answer = Result<Response, Rejection>;
 
+const PATH: &str = "/license_api.php";
+
+pub const SHORTCUT: Shortcut = Shortcut {
+    methods: &[Method::POST],
+    paths: &[PATH],
+    wording: refuse,
+    handle: |app, caller, request| Box::pin(handle(State(app), caller, request)),
+};
+
 pub fn routes() -> Router<App> {
     let wrong_method = async || ([(ALLOW, "POST")], refuse(Rejection::method_not_allowed()));
-    Router::new().route("/license_api.php", post(handle).fallback(wrong_method))
+    Router::new().route(PATH, post(handle).fallback(wrong_method))
 }
 
 pub fn refuse(mut rejection: Rejection) -> Response {

@@ -3,14 +3,17 @@
 mod socket;
 mod tls;
 
+use std::convert::Infallible;
 use std::net::SocketAddr;
 use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
+use axum::body::Body;
 use axum::http::header::{CACHE_CONTROL, X_CONTENT_TYPE_OPTIONS};
 use axum::http::{HeaderValue, Request};
+use axum::response::Response;
 use hyper::body::Incoming;
 use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
@@ -20,12 +23,12 @@ use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 use tokio_rustls::TlsAcceptor;
-use tower::{ServiceBuilder, ServiceExt};
-use tower_http::set_header::SetResponseHeaderLayer;
+use tower::Service;
 
 use self::socket::Socket;
 use super::caller::Peer;
-use crate::settings::Settings;
+use super::{edge, shortcuts};
+use crate::service::App;
 
 /// Bounds a request's line and headers, and what is buffered for a client that reads slowly.
 const MAX_BUFFER: usize = 64 * 1024;
@@ -33,6 +36,7 @@ const MAX_BUFFER: usize = 64 * 1024;
 const DRAIN: Duration = Duration::from_secs(8);
 
 struct Server {
+    app: App,
     router: Router,
     tls: Option<TlsAcceptor>,
     header_timeout: Duration,
@@ -41,14 +45,16 @@ struct Server {
 }
 
 pub async fn serve(
-    settings: &Settings,
+    app: &App,
     router: Router,
     listener: TcpListener,
     shutdown: impl Future<Output = ()>,
 ) -> anyhow::Result<()> {
+    let settings = &app.settings;
     allow_many_files();
     let certificate = settings.tls.clone().map(|(chain, key)| tls::Certificate::load(chain, key)).transpose()?;
     let server = Arc::new(Server {
+        app: app.clone(),
         router,
         tls: certificate.as_ref().map(tls::Certificate::acceptor).transpose()?,
         header_timeout: settings.header_timeout,
@@ -100,15 +106,7 @@ impl Server {
     }
 
     async fn converse(&self, io: impl AsyncRead + AsyncWrite + Unpin, peer: SocketAddr) {
-        let routes = ServiceBuilder::new()
-            .layer(SetResponseHeaderLayer::if_not_present(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff")))
-            // Verdicts and packages are each for one caller at one moment.
-            .layer(SetResponseHeaderLayer::if_not_present(CACHE_CONTROL, HeaderValue::from_static("no-store")))
-            .service(self.router.clone());
-        let service = hyper::service::service_fn(move |mut request: Request<Incoming>| {
-            request.extensions_mut().insert(Peer(peer.ip()));
-            routes.clone().oneshot(request)
-        });
+        let service = hyper::service::service_fn(|request| self.answer(request, Peer(peer.ip())));
         let mut http = http1::Builder::new();
         http.timer(TokioTimer::new()).header_read_timeout(self.header_timeout).max_buf_size(MAX_BUFFER);
         let mut connection = pin!(http.serve_connection(TokioIo::new(io), service));
@@ -120,5 +118,21 @@ impl Server {
             _ = stopping.wait_for(|stopping| *stopping) => connection.as_mut().graceful_shutdown(),
         }
         let _ = connection.await;
+    }
+
+    async fn answer(&self, request: Request<Incoming>, peer: Peer) -> Result<Response, Infallible> {
+        let mut request = request.map(Body::new);
+        let mut response = if let Some((shortcut, route)) = shortcuts::find(&request) {
+            let handle = |caller, request| (shortcut.handle)(self.app.clone(), caller, request);
+            edge::pass(&self.app, shortcut.wording, route, peer, request, handle).await
+        } else {
+            request.extensions_mut().insert(peer);
+            self.router.clone().call(request).await?
+        };
+        let headers = response.headers_mut();
+        headers.entry(X_CONTENT_TYPE_OPTIONS).or_insert(const { HeaderValue::from_static("nosniff") });
+        // Verdicts and packages are each for one caller at one moment.
+        headers.entry(CACHE_CONTROL).or_insert(const { HeaderValue::from_static("no-store") });
+        Ok(response)
     }
 }
