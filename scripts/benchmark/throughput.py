@@ -13,7 +13,8 @@ from pathlib import Path
 from . import seed
 from .rig import Rig, fail, tool
 
-CONNECTIONS = 64
+# For wrk and pgbench alike.
+CONNECTIONS, THREADS = 64, 2
 WARM_UP = 3
 MUST_KEEP, PEAK_MIB = 0.8, 64
 READ, WRITE = "-S", "-N"
@@ -69,7 +70,7 @@ class Load:
         """Its new connections are slow until they have touched the cache, so its first seconds do not count."""
         # The extra second makes sure that the last one that counts is reported.
         length = WARM_UP + seconds + 1
-        flags = [mode, "-M", "prepared", "-c", str(CONNECTIONS), "-j", "2", "-T", str(length), "-P", "1"]
+        flags = [mode, "-M", "prepared", "-c", str(CONNECTIONS), "-j", str(THREADS), "-T", str(length), "-P", "1"]
         done = subprocess.run([tool("pgbench"), *flags, self.pgbench_url], check=True, capture_output=True, text=True)
         reports = re.findall(r"progress: ([\d.]+) s, ([\d.]+) tps", done.stderr)
         rates = [float(rate) for end, rate in reports if WARM_UP < round(float(end)) < length]
@@ -77,7 +78,7 @@ class Load:
 
     def wrk(self, scenario: Scenario, seconds: int) -> Run:
         before = self.count(scenario)
-        flags = ["-t", "1", "-c", str(CONNECTIONS), "-d", f"{seconds}s", "-s", Path(__file__).with_name("requests.lua")]
+        flags = ["-t", THREADS, "-c", CONNECTIONS, "-d", f"{seconds}s", "-s", Path(__file__).with_name("requests.lua")]
         script = [scenario.name, str(self.licenses), str(random.randrange(10**7)), seed.SECRET, str(self.signatures)]
         command = [tool("wrk"), *map(str, flags), self.rig.url, "--", *script]
         result = json.loads(subprocess.run(command, check=True, capture_output=True).stdout.splitlines()[-1])
