@@ -1,4 +1,4 @@
-//! The little of a license that says how it stands. It costs about half as much to read as the whole.
+//! The little of a license that says how it stands. It is cheaper to read than the whole.
 
 use std::borrow::Cow;
 

@@ -7,7 +7,6 @@ use crate::domain::figures::Measure;
 use crate::domain::license::{Stage, State};
 use crate::domain::product::ProductKind;
 use crate::domain::release::Channel;
-use crate::domain::seat::Via;
 use crate::domain::staff::Role;
 use crate::domain::token::Api;
 use crate::domain::transfer::TransferStatus;
@@ -42,7 +41,7 @@ macro_rules! stored_as_text {
     )+};
 }
 
-stored_as_text!(Api, Channel, DeliveryStatus, Measure, ProductKind, Role, Stage, State, Topic, TransferStatus, Via);
+stored_as_text!(Api, Channel, DeliveryStatus, Measure, ProductKind, Role, Stage, State, Topic, TransferStatus);
 
 /// One field of every item, to bind as an array and `unnest`.
 pub fn column<'a, T, V>(items: &'a [T], field: impl Fn(&'a T) -> V) -> Vec<V> {

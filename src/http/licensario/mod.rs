@@ -4,7 +4,6 @@ mod call;
 mod certificate;
 
 use axum::http::StatusCode;
-use axum::http::header::CONTENT_TYPE;
 use axum::response::{IntoResponse, Response};
 use axum::routing::{any, delete, get, post};
 use axum::{Json, Router};
@@ -14,6 +13,7 @@ use serde_json::json;
 
 use self::call::{Call, number};
 use super::caller::idempotency_key;
+use super::json;
 use super::rejection::Rejection;
 use crate::domain::amount;
 use crate::domain::customer::{Contact, Customer};
@@ -136,7 +136,7 @@ async fn read_allocation(call: Call) -> Answer {
     let [total, used, available] = [pool.total, pool.used, pool.available()].map(|part| amount::format(part, 1));
     // Written by hand: `available` is a JSON number, and must not pass through a float.
     let body = format!(r#"{{"total":"{total}","used":"{used}","available":{available}}}"#);
-    Ok(([(CONTENT_TYPE, "application/json")], body).into_response())
+    Ok(json::rendered(body))
 }
 
 async fn count(call: Call, usage: fn(Decimal) -> Usage) -> Answer {

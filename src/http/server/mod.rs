@@ -39,8 +39,6 @@ struct Server {
     app: App,
     router: Router,
     tls: Option<TlsAcceptor>,
-    header_timeout: Duration,
-    stall_timeout: Duration,
     stopping: watch::Sender<bool>,
 }
 
@@ -57,8 +55,6 @@ pub async fn serve(
         app: app.clone(),
         router,
         tls: certificate.as_ref().map(tls::Certificate::acceptor).transpose()?,
-        header_timeout: settings.header_timeout,
-        stall_timeout: settings.request_timeout,
         stopping: watch::Sender::new(false),
     });
     let mut connections = JoinSet::new();
@@ -94,11 +90,13 @@ fn allow_many_files() {
 
 impl Server {
     async fn attend(self: Arc<Self>, stream: TcpStream, peer: SocketAddr) {
-        let socket = Socket::new(stream, self.stall_timeout);
+        let socket = Socket::new(stream, self.app.settings.request_timeout);
         match &self.tls {
             None => self.converse(socket, peer).await,
             Some(tls) => {
-                if let Ok(Ok(secured)) = tokio::time::timeout(self.header_timeout, tls.accept(socket)).await {
+                if let Ok(Ok(secured)) =
+                    tokio::time::timeout(self.app.settings.header_timeout, tls.accept(socket)).await
+                {
                     Box::pin(self.converse(secured, peer)).await;
                 }
             }
@@ -108,7 +106,7 @@ impl Server {
     async fn converse(&self, io: impl AsyncRead + AsyncWrite + Unpin, peer: SocketAddr) {
         let service = hyper::service::service_fn(|request| self.answer(request, Peer(peer.ip())));
         let mut http = http1::Builder::new();
-        http.timer(TokioTimer::new()).header_read_timeout(self.header_timeout).max_buf_size(MAX_BUFFER);
+        http.timer(TokioTimer::new()).header_read_timeout(self.app.settings.header_timeout).max_buf_size(MAX_BUFFER);
         let mut connection = pin!(http.serve_connection(TokioIo::new(io), service));
         let mut stopping = self.stopping.subscribe();
         // An error here is the client's: it hung up, stalled or spoke no HTTP.

@@ -2,8 +2,6 @@
 
 use axum::body::Body;
 use axum::http::StatusCode;
-use axum::http::header::CONTENT_TYPE;
-use axum::response::IntoResponse;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use serde_json::{Map, Value, json};
 
@@ -17,6 +15,7 @@ use crate::formats::php_form::{Form, Numbers};
 use crate::formats::updatepulse_input::{self as input, BadFields};
 use crate::formats::updatepulse_record as record;
 use crate::http::caller::Caller;
+use crate::http::json;
 use crate::http::rejection::sentence;
 use crate::service::issuing::{self, NewLicense};
 use crate::service::{App, Error, browse, licenses, look_up};
@@ -92,7 +91,7 @@ impl<'a> Call<'a> {
                 page.iter().map(member).collect()
             });
         let body = Body::from_stream(stream::iter([Ok("{".to_owned())]).chain(members));
-        Ok(([(CONTENT_TYPE, "application/json")], body).into_response())
+        Ok(json::rendered(body))
     }
 
     fn wanted(&self) -> Result<LicenseRef<'a>, BadFields> {
