@@ -20,8 +20,8 @@ pub use cli::run;
 pub use domain::event::Event;
 pub use embed::{Builder, Error, Keystead};
 #[doc(hidden)]
-pub use http::console::paths as console_routes;
-pub use service::clock::Clock;
-pub use service::hooks::{Hooks, Request};
-pub use service::view::{Activation, FeatureUsage, LicenseView as License};
+pub use http::ui::console::paths as console_routes;
+pub use service::runtime::clock::Clock;
+pub use service::runtime::hooks::{Hooks, Request};
+pub use service::runtime::view::{Activation, FeatureUsage, LicenseView as License};
 pub use settings::Settings;

@@ -5,7 +5,7 @@ use serde_json::json;
 
 use super::output::{self, Output};
 use super::{Context, input};
-use crate::service::machines;
+use crate::service::licensing::machines;
 
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  keystead license activate request.json --output license.jwt")]

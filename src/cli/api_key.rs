@@ -4,7 +4,9 @@ use super::Context;
 use super::output::{self, Output, joined};
 use crate::crypto::random;
 use crate::domain::api_key::{ApiKeyDraft, Scope, parse_network};
-use crate::service::{api_keys, catalog, once};
+use crate::service::access::api_keys;
+use crate::service::once;
+use crate::service::runtime::catalog;
 
 #[derive(clap::Subcommand)]
 pub enum Command {

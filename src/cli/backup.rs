@@ -8,8 +8,8 @@ use super::new_file::NewFile;
 use super::output::{self, Output, joined};
 use super::serve;
 use crate::domain::time::Time;
-use crate::service::backup::{self, Contents};
-use crate::service::database::{self, Database};
+use crate::service::data::backup::{self, Contents};
+use crate::service::runtime::database::{self, Database};
 use crate::settings::Settings;
 
 /// These work on the database as it is: neither migrated nor unlocked.

@@ -8,7 +8,8 @@ use super::output::{self, Output};
 use crate::domain::amount;
 use crate::domain::plan::FlatPlan;
 use crate::formats::catalog_file;
-use crate::service::{apply, catalog};
+use crate::service::catalog::apply;
+use crate::service::runtime::catalog;
 
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  keystead apply catalog.toml")]

@@ -4,14 +4,15 @@ use serde_json::json;
 
 use super::output::{self, Output};
 use super::{Context, license};
-use crate::domain::amount;
 use crate::domain::customer::{Customer, CustomerRef};
 use crate::domain::license::LicenseFilter;
-use crate::domain::meter;
 use crate::domain::page::PageRequest;
 use crate::domain::time::{self, Time};
-use crate::service::revenue::{self, Span};
-use crate::service::{App, Error, customers, licenses};
+use crate::domain::{amount, meter};
+use crate::service::licensing::licenses;
+use crate::service::sales::customers;
+use crate::service::sales::revenue::{self, Span};
+use crate::service::{App, Error};
 
 #[derive(clap::Subcommand)]
 pub enum Command {

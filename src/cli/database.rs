@@ -3,7 +3,7 @@ use std::process::ExitCode;
 
 use anyhow::{Context, ensure};
 
-use crate::service::database::Database;
+use crate::service::runtime::database::Database;
 use crate::settings::Settings;
 
 #[derive(clap::Args)]

@@ -11,7 +11,7 @@ use super::Context;
 use super::license::Filter;
 use super::new_file::NewFile;
 use super::output::Output;
-use crate::service::export::{self, ExportFormat};
+use crate::service::data::export::{self, ExportFormat};
 
 #[derive(Args)]
 #[command(after_help = "Example:\n  keystead export --format csv --product app --state active --output licenses.csv")]

@@ -4,7 +4,7 @@ use serde_json::json;
 
 use super::Context;
 use super::output::{self, Output, printable};
-use crate::service::git_releases::{self, Pull};
+use crate::service::releases::git_releases::{self, Pull};
 
 #[derive(clap::Subcommand)]
 pub enum Command {

@@ -8,10 +8,10 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use super::Context;
 use super::output::{Failure, Output, joined, printable};
-use crate::formats::dates::DateOrder;
 use crate::formats::license_file::ColumnMap;
+use crate::formats::tables::dates::DateOrder;
 use crate::formats::text::parse_encoding;
-use crate::service::import::{self, ImportOptions, ImportReport, Problem, Progress, ReadOptions};
+use crate::service::data::import::{self, ImportOptions, ImportReport, Problem, Progress, ReadOptions};
 
 const PROBLEMS_SHOWN: usize = 100;
 

@@ -9,10 +9,13 @@ use crate::domain::license::{License, LicenseFilter, LicenseRef, Standing, State
 use crate::domain::license_edit::LicenseEdit;
 use crate::domain::page::PageRequest;
 use crate::domain::time::{self, Time};
-use crate::service::issuing::{self, NewLicense};
-use crate::service::licenses::{self, Renewal};
-use crate::service::view::LicenseView;
-use crate::service::{App, audit, catalog, look_up, seats};
+use crate::service::App;
+use crate::service::licensing::issuing::{self, NewLicense};
+use crate::service::licensing::licenses::{self, Renewal};
+use crate::service::licensing::{look_up, seats};
+use crate::service::reports::audit;
+use crate::service::runtime::catalog;
+use crate::service::runtime::view::LicenseView;
 
 #[derive(Subcommand)]
 pub enum Command {

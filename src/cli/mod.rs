@@ -34,7 +34,7 @@ use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use self::output::Output;
 use crate::Keystead;
 use crate::domain::event::Actor;
-use crate::service::hooks::Hooks;
+use crate::service::runtime::hooks::Hooks;
 use crate::service::{App, Extensions};
 use crate::settings::Settings;
 

@@ -6,8 +6,8 @@ use super::Context;
 use super::output::{self, Output, printable};
 use crate::domain::release::{Channel, Release, StoredFile};
 use crate::domain::time::{self, Time};
-use crate::service::catalog;
-use crate::service::releases::{self, Link};
+use crate::service::releases::publishing::{self, Link};
+use crate::service::runtime::catalog;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -70,12 +70,12 @@ impl Command {
         let (verb, release) = match self {
             Self::Publish { file, slug, when } => {
                 let opened = std::fs::File::open(&file).with_context(|| format!("cannot read {}", file.display()))?;
-                let package = releases::inspect(opened, slug).await.with_context(|| file.display().to_string())?;
-                ("Published", releases::publish(app, actor, package, when.channel, when.date).await?)
+                let package = publishing::inspect(opened, slug).await.with_context(|| file.display().to_string())?;
+                ("Published", publishing::publish(app, actor, package, when.channel, when.date).await?)
             }
             Self::Add { product, version, url, when } => (
                 "Added",
-                releases::add(
+                publishing::add(
                     app,
                     actor,
                     Link { product, version, channel: when.channel, released_at: when.date, url },
@@ -84,7 +84,7 @@ impl Command {
             ),
             Self::Yank { product, version, undo } => (
                 if undo { "Restored" } else { "Yanked" },
-                releases::set_yanked(app, actor, &product, &version, !undo).await?,
+                publishing::set_yanked(app, actor, &product, &version, !undo).await?,
             ),
             Self::Git(command) => return command.run(context).await,
             Self::List { product } => {

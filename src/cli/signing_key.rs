@@ -8,9 +8,9 @@ use super::output::{self, Output};
 use super::{Context, input};
 use crate::domain::time::{self, Time};
 use crate::formats::private_key;
-use crate::service::catalog::{self, Catalog};
-use crate::service::rotation::{self, Start};
-use crate::service::signing_keys::Key;
+use crate::service::access::rotation::{self, Start};
+use crate::service::runtime::catalog::{self, Catalog};
+use crate::service::runtime::signing_keys::Key;
 
 #[derive(clap::Subcommand)]
 pub enum Command {

@@ -3,7 +3,9 @@ use serde_json::json;
 use super::Context;
 use super::output::{self, Output, printable};
 use crate::domain::staff::{Role, Staff, StaffDraft};
-use crate::service::{App, samples, staff};
+use crate::service::App;
+use crate::service::access::staff;
+use crate::service::data::samples;
 
 #[derive(clap::Subcommand)]
 pub enum Command {

@@ -2,7 +2,7 @@ use super::Context;
 use super::output::{self, Output, printable};
 use crate::domain::page::PageRequest;
 use crate::domain::transfer::{TransferId, TransferStatus};
-use crate::service::transfers;
+use crate::service::licensing::transfers;
 
 #[derive(clap::Subcommand)]
 pub enum Command {

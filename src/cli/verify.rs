@@ -8,8 +8,9 @@ use super::input;
 use super::output::{self, Output};
 use crate::crypto::{jwt, signing};
 use crate::domain::time::{self, Time};
-use crate::formats::{air_gap, engine_payload, text};
-use crate::service::clock::{Clock, SystemClock};
+use crate::formats::licenses::{air_gap, engine_payload};
+use crate::formats::text;
+use crate::service::runtime::clock::{Clock, SystemClock};
 
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  keystead verify license.json --public-key 'BASE64_KEY'")]

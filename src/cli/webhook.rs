@@ -5,7 +5,9 @@ use super::output::{self, Output};
 use crate::crypto::random;
 use crate::domain::page::PageRequest;
 use crate::domain::webhook::{DeliveryStatus, WebhookDraft};
-use crate::service::{catalog, once, webhooks};
+use crate::service::notifications::webhooks;
+use crate::service::once;
+use crate::service::runtime::catalog;
 
 #[derive(clap::Subcommand)]
 pub enum Command {

@@ -7,9 +7,9 @@ use std::sync::Arc;
 use serde_json::Value;
 use tokio::net::TcpListener;
 
-use crate::service::clock::Clock;
-use crate::service::database::Database;
-use crate::service::hooks::Hooks;
+use crate::service::runtime::clock::Clock;
+use crate::service::runtime::database::Database;
+use crate::service::runtime::hooks::Hooks;
 use crate::service::{self, App, Extensions};
 use crate::settings::Settings;
 

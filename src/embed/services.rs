@@ -9,12 +9,14 @@ use super::{Error, Keystead};
 use crate::domain::event::Actor;
 use crate::domain::license::{License, LicenseRef};
 use crate::domain::seat::Via;
-use crate::formats::{license_query, updatepulse_input as input};
-use crate::service::issuing::{self, NewLicense};
-use crate::service::look_up::{self, Presented};
-use crate::service::seats::{self, Action};
-use crate::service::view::LicenseView;
-use crate::service::{self, browse, licenses, tokens};
+use crate::formats::updatepulse::{input, license_query};
+use crate::service;
+use crate::service::access::tokens;
+use crate::service::licensing::issuing::{self, NewLicense};
+use crate::service::licensing::look_up::{self, Presented};
+use crate::service::licensing::seats::{self, Action};
+use crate::service::licensing::{browse, licenses};
+use crate::service::runtime::view::LicenseView;
 
 const ACTOR: Actor = Actor { name: Cow::Borrowed("library"), address: None };
 

@@ -6,9 +6,10 @@ use axum::http::{HeaderMap, Uri};
 use axum::response::Response;
 use axum::routing::get;
 
-use super::files;
-use super::rejection::Rejection;
-use crate::service::{App, Error, downloads};
+use super::server::files;
+use super::server::rejection::Rejection;
+use crate::service::releases::downloads;
+use crate::service::{App, Error};
 
 pub fn routes() -> Router<App> {
     Router::new().route("/downloads/{release}/{file_name}", get(download))

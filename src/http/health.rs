@@ -7,9 +7,10 @@ use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 
-use super::caller::{Caller, authorization};
-use super::rejection::Rejection;
-use crate::service::{App, Error, catalog, metrics};
+use super::server::caller::{Caller, authorization};
+use super::server::rejection::Rejection;
+use crate::service::runtime::{catalog, metrics};
+use crate::service::{App, Error};
 
 pub fn routes() -> Router<App> {
     Router::new().route("/healthz", get("ok\n")).route("/readyz", get(ready)).route("/metrics", get(scrape))

@@ -1,26 +1,12 @@
 //! The HTTP way in. Each protocol's folder parses, calls a service and words the answer.
 
 mod admin;
-mod body;
-mod caller;
-mod client;
-mod composer;
-pub mod console;
 mod downloads;
-mod edge;
-mod engine;
-mod files;
 mod health;
-mod json;
-mod licensario;
 mod openapi;
-mod plesk;
-mod portal;
-mod rejection;
+mod protocols;
 mod server;
-mod shortcuts;
-mod updatepulse;
-mod web;
+pub mod ui;
 
 use axum::Router;
 use axum::extract::State;
@@ -29,7 +15,10 @@ use axum::response::Redirect;
 use axum::routing::get;
 use tokio::net::TcpListener;
 
-use self::rejection::Rejection;
+use self::protocols::{client, composer, engine, licensario, plesk, updatepulse};
+use self::server::edge;
+use self::server::rejection::Rejection;
+use self::ui::{console, portal};
 use crate::service::App;
 
 pub async fn serve(app: &App, listener: TcpListener, shutdown: impl Future<Output = ()>) -> anyhow::Result<()> {
@@ -48,7 +37,7 @@ fn router(app: &App) -> Router {
         .merge(edge::wrap(app, admin::routes(app), Rejection::into_problem))
         .merge(edge::wrap(app, openapi::routes(app), Rejection::into_problem))
         .merge(edge::wrap(app, downloads::routes(), Rejection::into_problem))
-        .merge(edge::wrap(app, console::router(app).merge(web::assets()), Rejection::into_text))
+        .merge(edge::wrap(app, console::router(app).merge(ui::assets()), Rejection::into_text))
         .merge(edge::wrap(app, portal::routes(app), Rejection::into_text))
         .merge(edge::wrap(app, Router::new().route("/", get(front_door)), Rejection::into_text))
         .fallback_service(edge::wrap_fallback(app, not_found))

@@ -8,7 +8,7 @@ use std::convert::Infallible;
 use std::time::Duration;
 
 use crate::service::App;
-use crate::service::database::Database;
+use crate::service::runtime::database::Database;
 
 /// Dropping it stops every job; what was claimed but not finished comes up again.
 pub async fn run(app: &App, database: &Database) -> Infallible {

@@ -7,7 +7,11 @@ use chrono::TimeDelta;
 use futures_util::future::BoxFuture;
 use tokio::task::JoinSet;
 
-use crate::service::{App, Result, git_releases, maintenance, overview, tokens};
+use crate::service::access::tokens;
+use crate::service::data::maintenance;
+use crate::service::releases::git_releases;
+use crate::service::reports::overview;
+use crate::service::{App, Result};
 
 /// A run can overlap a slow one before it, or be cut off, so each must be safe to repeat.
 struct Job {

@@ -11,8 +11,10 @@ use tokio::task::{AbortHandle, JoinSet};
 use super::outbound::Outbound;
 use crate::crypto::mac::hmac_sha256;
 use crate::domain::webhook::{Delivery, Webhook};
-use crate::formats::updatepulse_record::action;
-use crate::service::{App, Result, catalog, webhooks};
+use crate::formats::updatepulse::record::action;
+use crate::service::notifications::webhooks;
+use crate::service::runtime::catalog;
+use crate::service::{App, Result};
 
 const AT_ONCE: u32 = 8;
 const TIMEOUT: Duration = Duration::from_secs(10);

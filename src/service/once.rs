@@ -4,12 +4,16 @@
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use super::change::Change;
-use super::issuing::{self, NewLicense};
-use super::licenses::{self, Renewal};
-use super::releases::{self, Link};
-use super::view::LicenseView;
-use super::{App, Error, Result, api_keys, customers, products, webhooks};
+use super::access::api_keys;
+use super::catalog::products;
+use super::licensing::issuing::{self, NewLicense};
+use super::licensing::licenses::{self, Renewal};
+use super::notifications::webhooks;
+use super::releases::publishing::{self, Link};
+use super::runtime::change::Change;
+use super::runtime::view::LicenseView;
+use super::sales::customers;
+use super::{App, Error, Result};
 use crate::domain::api_key::ApiKeyDraft;
 use crate::domain::customer::Contact;
 use crate::domain::event::Actor;
@@ -20,7 +24,7 @@ use crate::domain::release::Channel;
 use crate::domain::text;
 use crate::domain::time::Time;
 use crate::domain::webhook::WebhookDraft;
-use crate::formats::package::Package;
+use crate::formats::packages::Package;
 use crate::store;
 
 pub enum Task {
@@ -105,9 +109,9 @@ async fn run(change: &mut Change<'_>, task: Task) -> Result<Value> {
         Task::Renewal { license_id, renewal } => {
             json!(LicenseView::new(&licenses::renew_in(change, LicenseRef::Id(license_id), renewal).await?, change.now))
         }
-        Task::Link(link) => json!(releases::add_in(change, link).await?),
+        Task::Link(link) => json!(publishing::add_in(change, link).await?),
         Task::Package { package, channel, released_at } => {
-            json!(releases::publish_in(change, *package, channel, released_at).await?)
+            json!(publishing::publish_in(change, *package, channel, released_at).await?)
         }
         Task::ApiKey(draft) => {
             let key = api_keys::create_in(change, draft).await?;

@@ -145,7 +145,8 @@ fn parse_networks(text: &str) -> Result<Vec<IpNet>, String> {
 }
 
 fn parse_vendor(text: &str) -> Result<String, &'static str> {
-    let name = Some(crate::formats::composer::name_part(text)).filter(|name| name == text && !name.is_empty());
+    let name =
+        Some(crate::formats::packages::composer::name_part(text)).filter(|name| name == text && !name.is_empty());
     name.ok_or("must be lower-case letters and digits, with single '-', '_' or '.' between them")
 }
 

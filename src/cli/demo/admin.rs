@@ -4,8 +4,9 @@ use super::{ACTOR, PLAN, curl, step};
 use crate::crypto::random;
 use crate::domain::api_key::{ApiKeyDraft, Scope};
 use crate::domain::license::License;
-use crate::service::catalog::Catalog;
-use crate::service::{App, api_keys};
+use crate::service::App;
+use crate::service::access::api_keys;
+use crate::service::runtime::catalog::Catalog;
 
 const KEY: &str = "demo-admin";
 

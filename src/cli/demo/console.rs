@@ -1,8 +1,9 @@
 use chrono::TimeDelta;
 
 use super::{ACTOR, PRODUCT};
-use crate::service::releases::{self, Link};
-use crate::service::{App, samples};
+use crate::service::App;
+use crate::service::data::samples;
+use crate::service::releases::publishing::{self, Link};
 
 /// Earlier releases, and months of sales and check-ins.
 pub async fn seed(app: &App) -> anyhow::Result<()> {
@@ -11,7 +12,7 @@ pub async fn seed(app: &App) -> anyhow::Result<()> {
             (format!("https://example.com/{PRODUCT}-{version}.zip"), Some(app.now() - TimeDelta::days(days_ago)));
         let link =
             Link { product: PRODUCT.into(), version: version.into(), url, channel: Default::default(), released_at };
-        releases::add(app, &ACTOR, link).await?;
+        publishing::add(app, &ACTOR, link).await?;
     }
     Ok(samples::add(app, &ACTOR).await?)
 }

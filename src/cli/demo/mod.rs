@@ -14,9 +14,12 @@ use crate::domain::license::{License, LicenseFilter};
 use crate::domain::license_edit::LicenseEdit;
 use crate::domain::page::PageRequest;
 use crate::formats::catalog_file;
-use crate::service::issuing::{self, NewLicense};
-use crate::service::releases::{self, Link};
-use crate::service::{App, apply, catalog, licenses};
+use crate::service::App;
+use crate::service::catalog::apply;
+use crate::service::licensing::issuing::{self, NewLicense};
+use crate::service::licensing::licenses;
+use crate::service::releases::publishing::{self, Link};
+use crate::service::runtime::catalog;
 
 const ACTOR: Actor = Actor { name: std::borrow::Cow::Borrowed("demo"), address: None };
 const PRODUCT: &str = "demo-app";
@@ -56,7 +59,8 @@ async fn seed(app: &App) -> anyhow::Result<()> {
     apply::apply(app, &ACTOR, &catalog_file::read(include_bytes!("catalog.toml"), &|_| None)?).await?;
     let (product, version, url) =
         (PRODUCT.to_owned(), "1.4.0".to_owned(), "https://example.com/demo-app-1.4.0.zip".to_owned());
-    releases::add(app, &ACTOR, Link { product, version, url, channel: Default::default(), released_at: None }).await?;
+    publishing::add(app, &ACTOR, Link { product, version, url, channel: Default::default(), released_at: None })
+        .await?;
     console::seed(app).await?;
     for plan in [PLAN, "demo-lifetime", "demo-trial"] {
         issue(app, plan).await?;

@@ -5,8 +5,9 @@ use chrono::TimeDelta;
 use super::{ACTOR, CUSTOMER, PLAN, curl, step};
 use crate::crypto::random;
 use crate::domain::api_key::{ApiKeyDraft, Scope};
-use crate::service::catalog::Catalog;
-use crate::service::{App, api_keys};
+use crate::service::App;
+use crate::service::access::api_keys;
+use crate::service::runtime::catalog::Catalog;
 
 const KEY: &str = "demo-sales";
 

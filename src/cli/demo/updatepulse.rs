@@ -11,9 +11,11 @@ use crate::cli::output::shell_word;
 use crate::domain::license::LicenseFilter;
 use crate::domain::page::PageRequest;
 use crate::domain::release::Channel;
-use crate::formats::{updatepulse_input as input, updatepulse_record as record};
-use crate::service::issuing::{self, NewLicense};
-use crate::service::{App, licenses, releases};
+use crate::formats::updatepulse::{input, record};
+use crate::service::App;
+use crate::service::licensing::issuing::{self, NewLicense};
+use crate::service::licensing::licenses;
+use crate::service::releases::publishing;
 
 const SLUG: &str = "demo-plugin";
 const SITE: &str = "shop.example.com";
@@ -31,7 +33,7 @@ pub async fn seed(app: &App) -> anyhow::Result<()> {
         zip.start_file(format!("{SLUG}/{name}"), SimpleFileOptions::default())?;
         zip.write_all(text.as_bytes())?;
     }
-    releases::publish(app, &ACTOR, releases::inspect(zip.finish()?, None).await?, Channel::Stable, None).await?;
+    publishing::publish(app, &ACTOR, publishing::inspect(zip.finish()?, None).await?, Channel::Stable, None).await?;
     let (key, fields) = input::addition(&record::object(json!({
         "package_slug": SLUG, "package_type": "plugin", "owner_name": "Example Shop", "email": "web@example.com",
         "date_created": record::date(Some(app.now())), "status": "activated", "allowed_domains": [SITE], "max_allowed_domains": 3,

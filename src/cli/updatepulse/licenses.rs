@@ -7,11 +7,12 @@ use crate::cli::Context;
 use crate::cli::output::Output;
 use crate::domain::license::{License, LicenseRef};
 use crate::domain::seat::Via;
-use crate::formats::{license_query, updatepulse_input as input, updatepulse_record as record};
-use crate::service::issuing::{self, NewLicense};
-use crate::service::look_up::{self, Presented};
-use crate::service::seats::{self, Action, Outcome};
-use crate::service::{App, Error, browse, licenses};
+use crate::formats::updatepulse::{input, license_query, record};
+use crate::service::licensing::issuing::{self, NewLicense};
+use crate::service::licensing::look_up::{self, Presented};
+use crate::service::licensing::seats::{self, Action, Outcome};
+use crate::service::licensing::{browse, licenses};
+use crate::service::{App, Error};
 
 #[derive(clap::Subcommand)]
 #[command(rename_all = "snake_case")]

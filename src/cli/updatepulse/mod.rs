@@ -8,8 +8,12 @@ use serde_json::{Value, json};
 use super::output::Output;
 use super::{Context, git};
 use crate::domain::product::ProductKind;
-use crate::service::git_releases::Pull;
-use crate::service::{Error, catalog, maintenance, releases, tokens};
+use crate::service::Error;
+use crate::service::access::tokens;
+use crate::service::data::maintenance;
+use crate::service::releases::git_releases::Pull;
+use crate::service::releases::publishing;
+use crate::service::runtime::catalog;
 
 #[derive(clap::Subcommand)]
 #[command(rename_all = "snake_case")]
@@ -58,10 +62,10 @@ impl Command {
             Self::GetPackageInfo { slug } => {
                 let catalog = catalog::current(app).await?;
                 let release = catalog.package(&slug).ok_or(Error::NotFound("package"))?;
-                Ok(document(releases::as_package(app, &catalog, release).await?))
+                Ok(document(publishing::as_package(app, &catalog, release).await?))
             }
             Self::DeletePackage { slug } => {
-                releases::delete_all(app, actor, &slug).await?;
+                publishing::delete_all(app, actor, &slug).await?;
                 Ok(Output::new(&json!({ "deleted": slug }), format!("Deleted every release of {slug}.")))
             }
             Self::CheckRemotePackageUpdate(remote) => git::pull(context, &remote.slug, Pull::Check).await,

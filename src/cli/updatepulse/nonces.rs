@@ -7,11 +7,12 @@ use super::{document, json_object};
 use crate::cli::output::Output;
 use crate::crypto::nonce_signature;
 use crate::domain::token::{Api, TokenRequest, is_truthy};
-use crate::formats::php_form::{Form, FormError};
-use crate::formats::php_json::{self, Dialect};
-use crate::formats::updatepulse_record as record;
-use crate::service::clock::{Clock, SystemClock};
-use crate::service::{App, api_keys, tokens};
+use crate::formats::php::form::{Form, FormError};
+use crate::formats::php::json::{self, Dialect};
+use crate::formats::updatepulse::record;
+use crate::service::App;
+use crate::service::access::{api_keys, tokens};
+use crate::service::runtime::clock::{Clock, SystemClock};
 
 #[derive(clap::Subcommand)]
 #[command(rename_all = "snake_case")]
@@ -136,8 +137,7 @@ impl Signature {
         {
             post(&mut form, name, value)?;
         }
-        let signature =
-            nonce_signature::sign(&id, &secret, &timestamp, &php_json::canonical(&form, Dialect::Documented));
+        let signature = nonce_signature::sign(&id, &secret, &timestamp, &json::canonical(&form, Dialect::Documented));
         Ok(document(json!({ "credentials": format!("{timestamp}|{id}"), "signature": signature })))
     }
 }

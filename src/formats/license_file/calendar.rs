@@ -5,7 +5,7 @@ use std::fs::File;
 use std::sync::atomic::AtomicU64;
 
 use super::{Field, ReadOptions, source};
-use crate::formats::dates::{self, DateError, DateOrder, Moment};
+use crate::formats::tables::dates::{self, DateError, DateOrder, Moment};
 
 pub struct Calendar<'a> {
     file: &'a File,

@@ -2,7 +2,7 @@
 
 use super::field::{ColumnMap, Field};
 use super::{FileError, excerpt};
-use crate::formats::cell;
+use crate::formats::tables::cell;
 
 /// How many rows of titles and remarks may stand above a header.
 pub const HEADER_SEARCH_ROWS: usize = 30;

@@ -9,7 +9,7 @@ use crate::domain::license::License;
 use crate::domain::seat::Via;
 use crate::domain::text_enum;
 use crate::domain::time::{Time, end_of_day, start_of_day};
-use crate::formats::cell;
+use crate::formats::tables::cell;
 
 text_enum! {
     ExportFormat { Csv = "csv", Json = "json" }

@@ -5,7 +5,7 @@ use std::io::Read;
 use super::FileError;
 use super::columns::Columns;
 use super::rows::{Row, Rows};
-use crate::formats::mysql_dump::{Dump, Item};
+use crate::formats::tables::mysql_dump::{Dump, Item};
 
 /// The table's name after WordPress's prefix.
 const TABLE: &str = "upserv_licenses";

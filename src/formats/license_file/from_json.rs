@@ -12,7 +12,7 @@ use serde_json::Value;
 use super::columns::Columns;
 use super::rows::{Row, Rows};
 use super::{FileError, cell_text};
-use crate::formats::scanner::{MAX_ROW_BYTES, Scanner};
+use crate::formats::tables::scanner::{MAX_ROW_BYTES, Scanner};
 use crate::formats::text;
 
 const MAX_NAMES: usize = 200;

@@ -6,8 +6,9 @@ use super::FileError;
 use super::columns::{HEADER_SEARCH_ROWS, find_header};
 use super::field::ColumnMap;
 use super::rows::{Row, Rows, is_blank};
-use crate::formats::delimited::Delimited;
-use crate::formats::{cell, text};
+use crate::formats::tables::cell;
+use crate::formats::tables::delimited::Delimited;
+use crate::formats::text;
 
 /// The comma comes last, where it wins a tie.
 const SEPARATORS: [u8; 4] = *b"|\t;,";

@@ -8,7 +8,7 @@ use chrono::{NaiveTime, SubsecRound};
 use super::FileError;
 use super::columns::{HEADER_SEARCH_ROWS, find_header};
 use super::rows::{Row, Rows, is_blank};
-use crate::formats::scanner::MAX_ROW_BYTES;
+use crate::formats::tables::scanner::MAX_ROW_BYTES;
 
 /// The shared strings and styles are held in memory whole. Sheets are streamed.
 const MAX_SHARED_BYTES: u64 = 64 << 20;

@@ -32,11 +32,11 @@ pub use record::Record;
 pub use rows::Row;
 use serde::Serialize;
 
+use super::tables::dates::DateOrder;
+use super::tables::delimited::DelimitedError;
+use super::tables::mysql_dump::DumpError;
 use crate::domain::license::fold_key;
 use crate::domain::text_enum;
-use crate::formats::dates::DateOrder;
-use crate::formats::delimited::DelimitedError;
-use crate::formats::mysql_dump::DumpError;
 
 /// What a file cannot say about itself.
 #[derive(Debug, Clone, Default)]

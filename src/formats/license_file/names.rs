@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::formats::php_serialize::{Serialized, unserialize};
+use crate::formats::php::serialize::{Serialized, unserialize};
 
 const MAX_NAMES: usize = 10_000;
 const NOT_NAMES: &str = "must be a list of names";

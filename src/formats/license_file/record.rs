@@ -16,8 +16,8 @@ use crate::domain::plan::Kind;
 use crate::domain::product::ProductKind;
 use crate::domain::seat::Via;
 use crate::domain::time::{Time, end_of_day, start_of_day};
-use crate::formats::dates::Moment;
-use crate::formats::updatepulse_input;
+use crate::formats::tables::dates::Moment;
+use crate::formats::updatepulse::input;
 
 /// The cells that need reading. Those that are plain text stay in their [`Row`].
 #[derive(Debug)]
@@ -166,7 +166,7 @@ fn status(text: &str) -> Result<(State, Option<Stage>), String> {
         // Other systems let these be undone, and so does a block.
         "disabled" | "cancelled" | "canceled" | "terminated" | "refunded" => State::Blocked,
         "valid" | "enabled" | "trial" | "grace" => State::Active,
-        _ if let Ok(status) = updatepulse_input::status(&word) => return Ok(status),
+        _ if let Ok(status) = input::status(&word) => return Ok(status),
         _ => word.parse().map_err(|_| {
             let known = "active, pending, activated, deactivated, suspended, on-hold, expired, blocked or revoked";
             format!("{} is not a status; write {known}", excerpt(text))
@@ -188,6 +188,6 @@ fn data(text: &str, is_export: bool) -> Result<LicenseEdit, String> {
     match serde_json::from_str(text).map_err(|error| format!("must be a JSON object: {error}"))? {
         Value::Object(data) if is_export => Ok(LicenseEdit { data: Some(data), ..LicenseEdit::default() }),
         Value::Null | Value::Bool(false) => Ok(LicenseEdit::default()),
-        other => updatepulse_input::data(&other),
+        other => input::data(&other),
     }
 }

@@ -5,7 +5,8 @@ use std::borrow::Cow;
 use super::columns::Columns;
 use super::field::Field;
 use super::{FileError, Problem, ReadOptions, Summary, UsedColumn, excerpt};
-use crate::formats::{cell, text};
+use crate::formats::tables::cell;
+use crate::formats::text;
 
 const TOTALS: [&str; 5] = ["total", "totals", "sum", "subtotal", "grandtotal"];
 

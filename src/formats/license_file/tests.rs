@@ -4,7 +4,7 @@ use std::sync::atomic::AtomicU64;
 
 use super::calendar::Calendar;
 use super::*;
-use crate::formats::dates::{DateError, Moment};
+use crate::formats::tables::dates::{DateError, Moment};
 
 const CLEAN: &str = "key,name,seats\n007,\"Zoë, Groß\",2\nB-2,Ann,\n";
 const CLEAN_ROWS: [&str; 2] = ["007|Zoë, Groß|2", "B-2|Ann|"];

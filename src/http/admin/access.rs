@@ -10,10 +10,11 @@ use std::sync::Arc;
 
 use crate::domain::api_key::Scope;
 use crate::domain::event::Actor;
-use crate::http::caller::{Caller, authorization};
-use crate::http::rejection::Rejection;
-use crate::service::catalog::Catalog;
-use crate::service::{App, Error, api_keys};
+use crate::http::server::caller::{Caller, authorization};
+use crate::http::server::rejection::Rejection;
+use crate::service::access::api_keys;
+use crate::service::runtime::catalog::Catalog;
+use crate::service::{App, Error};
 
 /// A request whose key has the `admin` scope.
 #[derive(Clone)]

@@ -9,9 +9,9 @@ use super::access::Admin;
 use super::input::{Body, Id, Params};
 use crate::domain::license::{License, LicenseRef};
 use crate::domain::seat::Via;
-use crate::service::look_up::Presented;
-use crate::service::seats::{self, Action, Outcome};
-use crate::service::view::Activation;
+use crate::service::licensing::look_up::Presented;
+use crate::service::licensing::seats::{self, Action, Outcome};
+use crate::service::runtime::view::Activation;
 use crate::service::{App, Error};
 
 pub fn routes() -> OpenApiRouter<App> {

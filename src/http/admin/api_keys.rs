@@ -13,8 +13,9 @@ use super::{Answer, Fault};
 use crate::crypto::random;
 use crate::domain::api_key::{ApiKey, ApiKeyDraft, Scope, parse_network};
 use crate::domain::text::Problem;
+use crate::service::App;
+use crate::service::access::api_keys;
 use crate::service::once::Task;
-use crate::service::{App, api_keys};
 
 pub fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::default()

@@ -11,8 +11,9 @@ use super::paging::{Listing, Paging, list_of};
 use super::retry::{IdempotencyKey, Retryable};
 use super::{Answer, Fault};
 use crate::domain::customer::{Contact, Customer, CustomerRef};
+use crate::service::App;
 use crate::service::once::Task;
-use crate::service::{App, customers};
+use crate::service::sales::customers;
 
 pub fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::default()

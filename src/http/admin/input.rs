@@ -9,8 +9,8 @@ use serde::{Deserialize, Deserializer};
 use serde_json::{Map, Value};
 
 use crate::domain::time::{self, Time};
-use crate::http::body;
-use crate::http::rejection::Rejection;
+use crate::http::server::body;
+use crate::http::server::rejection::Rejection;
 use crate::service::App;
 
 /// The id in the path.

@@ -10,7 +10,7 @@ use crate::domain::license::{License, State};
 use crate::domain::license_edit::LicenseEdit;
 use crate::domain::text::Problem;
 use crate::domain::time::Time;
-use crate::service::issuing;
+use crate::service::licensing::issuing;
 
 /// Needs a `plan`, or for a license without one a `product`.
 #[derive(Deserialize, ToSchema)]

@@ -15,10 +15,11 @@ use super::{Answer, Fault};
 use crate::domain::license::{License, LicenseFilter, LicenseRef, Standing};
 use crate::domain::page::Page;
 use crate::domain::text::Problem;
-use crate::service::licenses::{self, Renewal};
+use crate::service::licensing::licenses::{self, Renewal};
+use crate::service::licensing::look_up;
 use crate::service::once::Task;
-use crate::service::view::LicenseView;
-use crate::service::{App, Error, look_up};
+use crate::service::runtime::view::LicenseView;
+use crate::service::{App, Error};
 
 pub fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::default()

@@ -24,7 +24,7 @@ use axum::routing::any;
 use axum::{Json, Router};
 use utoipa_axum::router::OpenApiRouter;
 
-use super::rejection::Rejection;
+use super::server::rejection::Rejection;
 use crate::domain::text::Problem;
 use crate::service::{App, Error};
 

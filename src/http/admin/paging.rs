@@ -12,7 +12,7 @@ use utoipa::IntoParams;
 use super::input::read_query;
 use crate::domain::page::{Page, PageRequest};
 use crate::domain::text::Problem;
-use crate::http::rejection::Rejection;
+use crate::http::server::rejection::Rejection;
 use crate::service::{App, Error};
 
 const DEFAULT_LIMIT: u32 = 50;

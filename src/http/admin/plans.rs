@@ -12,8 +12,9 @@ use super::retry::{IdempotencyKey, Retryable};
 use super::{Answer, Fault};
 use crate::domain::plan::{FlatPlan, Plan};
 use crate::domain::text::Problem;
+use crate::service::App;
+use crate::service::catalog::products;
 use crate::service::once::Task;
-use crate::service::{App, products};
 
 pub fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::default().routes(routes!(list_plans, create_plan)).routes(routes!(get_plan, replace_plan))

@@ -11,8 +11,9 @@ use super::paging::{Listing, Paging, list_of};
 use super::retry::{IdempotencyKey, Retryable};
 use super::{Answer, Fault};
 use crate::domain::product::{Product, ProductDraft, ProductKind};
+use crate::service::App;
+use crate::service::catalog::products;
 use crate::service::once::Task;
-use crate::service::{App, products};
 
 pub fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::default().routes(routes!(list_products, create_product)).routes(routes!(get_product, edit_product))

@@ -13,10 +13,10 @@ use super::paging::{Listing, Paging, list_of};
 use super::retry::{IdempotencyKey, Retryable};
 use super::{Answer, Fault};
 use crate::domain::release::{Channel, Release};
-use crate::http::caller::Caller;
-use crate::http::{body, files};
+use crate::http::server::caller::Caller;
+use crate::http::server::{body, files};
 use crate::service::once::{Task, Ticket};
-use crate::service::releases::{self, Link};
+use crate::service::releases::publishing::{self, Link};
 use crate::service::{App, Error};
 
 pub fn routes() -> OpenApiRouter<App> {
@@ -112,7 +112,7 @@ async fn upload_release(
     }
     caller.lift_deadline();
     let file = body::spool(&admin.app, zip.into_data_stream()).await?;
-    let package = Box::new(releases::inspect(file, upload.product).await.map_err(Error::from)?);
+    let package = Box::new(publishing::inspect(file, upload.product).await.map_err(Error::from)?);
     let (channel, released_at) = (upload.channel.unwrap_or_default(), upload.released_at.map(|Start(time)| time));
     let request = serde_json::json!(["upload", package.digests.sha256, channel, released_at]).to_string();
     admin
@@ -154,5 +154,5 @@ async fn restore_release(admin: Admin, Id(id): Id<i64>) -> Answer<Release> {
 
 async fn set_yanked(admin: &Admin, id: i64, yanked: bool) -> Answer<Release> {
     let Release { product, version, .. } = admin.catalog.release(id)?;
-    Ok(Json(releases::set_yanked(&admin.app, &admin.actor, product, version, yanked).await?))
+    Ok(Json(publishing::set_yanked(&admin.app, &admin.actor, product, version, yanked).await?))
 }

@@ -11,8 +11,9 @@ use super::input::{End, Id, Params, Start};
 use super::paging::{Listing, MAX_LIMIT, Paging, list_of};
 use crate::domain::event::{Event, EventFilter};
 use crate::domain::ledger::Revenue;
-use crate::service::revenue::{self, Span};
-use crate::service::{App, audit};
+use crate::service::App;
+use crate::service::reports::audit;
+use crate::service::sales::revenue::{self, Span};
 
 pub fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::default()

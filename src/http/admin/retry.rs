@@ -14,7 +14,7 @@ use super::access::Admin;
 use super::input::read_json;
 use super::{Fault, PREFIX};
 use crate::domain::text::Problem;
-use crate::http::rejection::Rejection;
+use crate::http::server::rejection::Rejection;
 use crate::service::App;
 use crate::service::once::{self, Reply, Task, Ticket};
 

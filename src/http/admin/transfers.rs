@@ -9,7 +9,8 @@ use super::access::Admin;
 use super::input::Id;
 use super::paging::{Listing, Paging, list_of};
 use crate::domain::transfer::{Transfer, TransferId, TransferStatus};
-use crate::service::{App, transfers};
+use crate::service::App;
+use crate::service::licensing::transfers;
 
 pub fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::default()

@@ -13,8 +13,9 @@ use crate::domain::customer::CustomerRef;
 use crate::domain::license::License;
 use crate::domain::meter::{self, Allocation, Usage};
 use crate::domain::text::Problem;
-use crate::service::usage::{self, Account, Report};
-use crate::service::{App, Error, customers};
+use crate::service::licensing::usage::{self, Account, Report};
+use crate::service::sales::customers;
+use crate::service::{App, Error};
 
 pub fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::default().routes(routes!(get_license_usage, count_license_usage)).routes(routes!(get_customer_usage))

@@ -13,8 +13,9 @@ use super::retry::{IdempotencyKey, Retryable};
 use super::{Answer, Fault};
 use crate::crypto::random;
 use crate::domain::webhook::{Delivery, DeliveryStatus, Webhook, WebhookDraft};
+use crate::service::notifications::webhooks;
 use crate::service::once::Task;
-use crate::service::{App, Error, webhooks};
+use crate::service::{App, Error};
 
 pub fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::default()

@@ -9,7 +9,8 @@ use axum::routing::get;
 use axum::{Json, Router};
 use serde_json::{Value, json};
 
-use super::{admin, client, web};
+use super::protocols::client;
+use super::{admin, ui};
 use crate::service::App;
 
 const PAGE: &str = "/docs";
@@ -44,10 +45,10 @@ pub fn routes(app: &App) -> Router<App> {
     let public_url = app.public_url.clone();
     let document = Arc::new(LazyLock::new(move || document(&public_url)));
     let shown = document.clone();
-    let page = Router::new().route(PAGE, get(async move |page: web::Page| reference::show(&page, &shown)));
-    web::pages(page, &app.public_url, PAGE)
+    let page = Router::new().route(PAGE, get(async move |page: ui::Page| reference::show(&page, &shown)));
+    ui::pages(page, &app.public_url, PAGE)
         .route("/openapi.json", get(async move || Json(Value::clone(&document))))
-        .method_not_allowed_fallback(async || super::rejection::Rejection::method_not_allowed())
+        .method_not_allowed_fallback(async || super::server::rejection::Rejection::method_not_allowed())
 }
 
 fn document(public_url: &str) -> Value {
@@ -108,7 +109,7 @@ fn complete_body(document: &Value, body: &mut Value) {
     body["required"] = object.is_none_or(|object| object.get("required").is_some()).into();
 }
 
-/// What [`super::rejection::Rejection::into_problem`] writes.
+/// What [`super::server::rejection::Rejection::into_problem`] writes.
 fn problem_schema() -> Value {
     let text = |description: &str| json!({ "type": "string", "description": description });
     json!({

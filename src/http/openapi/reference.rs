@@ -8,7 +8,7 @@ use serde_json::Value;
 
 use super::METHODS;
 use super::schema::{Field, Kind, fields, is_object, items, kind, members, prose, resolve, text};
-use crate::http::web::{self, Page};
+use crate::http::ui::{self, Page};
 
 #[derive(Template)]
 #[template(path = "openapi/reference.html")]
@@ -70,7 +70,7 @@ pub fn show(page: &Page, document: &Value) -> Response {
             })
             .collect(),
     };
-    web::render(StatusCode::OK, &reference)
+    ui::render(StatusCode::OK, &reference)
 }
 
 fn group<'a>(document: &'a Value, tag: &'a Value) -> Group<'a> {

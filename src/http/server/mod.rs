@@ -1,5 +1,12 @@
 //! Accepting connections, and letting them finish when the server stops.
 
+pub mod body;
+pub mod caller;
+pub mod edge;
+pub mod files;
+pub mod json;
+pub mod rejection;
+pub mod shortcuts;
 mod socket;
 mod tls;
 
@@ -25,9 +32,8 @@ use tokio::task::JoinSet;
 use tokio_rustls::TlsAcceptor;
 use tower::Service;
 
+use self::caller::Peer;
 use self::socket::Socket;
-use super::caller::Peer;
-use super::{edge, shortcuts};
 use crate::service::App;
 
 /// Bounds a request's line and headers, and what is buffered for a client that reads slowly.

@@ -1,0 +1,85 @@
+//! Package archives: a zip that holds one plugin, theme or generic package in a folder named after its slug.
+
+mod archive;
+pub mod composer;
+mod digests;
+mod header;
+mod layout;
+mod readme;
+#[cfg(test)]
+mod tests;
+
+use std::fs::File;
+use std::io::{self, Seek};
+
+use serde_json::{Map, Value};
+
+use self::archive::Archive;
+pub use self::digests::Digests;
+use self::header::Header;
+use self::layout::Layout;
+use super::text::{self, TextError};
+use crate::domain::product::ProductKind;
+
+#[derive(Debug)]
+pub struct Package {
+    pub slug: String,
+    pub kind: ProductKind,
+    pub version: String,
+    pub name: String,
+    pub requires_license: bool,
+    pub licensed_with: Option<String>,
+    /// What the Update API says of the package, but for `slug`, `type` and `last_updated`.
+    pub metadata: Map<String, Value>,
+    pub size: u64,
+    pub digests: Digests,
+    /// The bytes to serve, rewound: the original, or a repacked copy if its layout would not install.
+    pub file: File,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum PackageError {
+    #[error("the file is not a zip archive: {0}")]
+    NotZip(String),
+    #[error("the package cannot be published: {0}")]
+    Invalid(String),
+    #[error("the package could not be read: {0}")]
+    Io(#[from] io::Error),
+}
+
+fn invalid(reason: impl Into<String>) -> PackageError {
+    PackageError::Invalid(reason.into())
+}
+
+/// With LF line ends, and without NUL, which PostgreSQL cannot store.
+fn plain_text(bytes: &[u8]) -> Result<String, TextError> {
+    Ok(text::decode(bytes)?.replace("\r\n", "\n").replace('\r', "\n").replace('\0', ""))
+}
+
+/// Checks a package and reads its metadata. Blocks; memory does not grow with the size of the files inside.
+///
+/// With `expected_slug`, files at the root or in one folder of another name are moved under that slug.
+pub fn read(mut file: File, expected_slug: Option<&str>) -> Result<Package, PackageError> {
+    let mut archive = Archive::open(&file)?;
+    let layout = Layout::of(archive.entries()?)?;
+    let header = Header::find(&mut archive, &layout)?.ok_or_else(|| layout.why_no_header())?;
+    let slug = layout.slug(expected_slug, &header, archive.comment())?;
+    archive.verify()?;
+
+    let Header { kind, version, name, requires_license, licensed_with, mut metadata, .. } = header;
+    if let Some((entry, _)) = layout.top_files().find(|(_, name)| name.eq_ignore_ascii_case("readme.txt")) {
+        if entry.size > readme::MAX_BYTES {
+            return Err(invalid(format!("readme.txt is larger than {} MiB", readme::MAX_BYTES >> 20)));
+        }
+        let text = plain_text(&archive.head(entry, readme::MAX_BYTES)?);
+        metadata.extend(readme::fields(&text.map_err(|error| invalid(format!("readme.txt: {error}")))?, &version));
+    }
+    if !layout.installs_as(&slug) {
+        file = archive.repack(layout.paths_under(&slug))?;
+    }
+
+    let (size, digests) = (file.metadata()?.len(), Digests::of(&file)?);
+    file.rewind()?;
+    let name = name.unwrap_or_else(|| slug.clone());
+    Ok(Package { slug, kind, version, name, requires_license, licensed_with, metadata, size, digests, file })
+}

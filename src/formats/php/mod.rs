@@ -1,0 +1,5 @@
+//! PHP's forms, JSON and serialization.
+
+pub mod form;
+pub mod json;
+pub mod serialize;

@@ -1,0 +1,5 @@
+//! UpdatePulse Server's records, fields and queries.
+
+pub mod input;
+pub mod license_query;
+pub mod record;

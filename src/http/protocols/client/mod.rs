@@ -1,0 +1,184 @@
+//! The client API: six routes under `/v1`, and the public keys that verify their tokens.
+
+mod wire;
+
+use axum::extract::State;
+use axum::http::header::CACHE_CONTROL;
+use axum::response::{IntoResponse, Response};
+use axum::{Json, Router};
+use base64::prelude::*;
+use rust_decimal::Decimal;
+use serde::Serialize;
+use utoipa::openapi::{ContentBuilder, Ref, RefOr, ResponseBuilder};
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
+
+use self::wire::{
+    Checked, ClientProblem, Deactivated, Granted, JsonWebKey, JsonWebKeySet, MachineRequest, MachineUpdatesRequest,
+    MachineUsageRequest, MeterReading, OfferedRelease, Updates,
+};
+use crate::domain::amount::Amount;
+use crate::domain::refusal::Refusal;
+use crate::domain::release::{Channel, Release};
+use crate::domain::version;
+use crate::http::server::caller::Caller;
+use crate::http::server::rejection::Rejection;
+use crate::service::licensing::look_up::Found;
+use crate::service::licensing::machines::{self, Consumption};
+use crate::service::releases::downloads;
+use crate::service::runtime::catalog;
+use crate::service::{App, Error, Result};
+
+const ACTOR: &str = "client";
+const TAG: &str = "Client";
+
+pub fn routes() -> Router<App> {
+    Router::from(api()).method_not_allowed_fallback(async || Rejection::method_not_allowed())
+}
+
+pub fn api() -> OpenApiRouter<App> {
+    #[derive(utoipa::OpenApi)]
+    #[openapi(components(schemas(ClientProblem)))]
+    struct Schemas;
+
+    OpenApiRouter::with_openapi(<Schemas as utoipa::OpenApi>::openapi())
+        .routes(routes!(activate))
+        .routes(routes!(validate))
+        .routes(routes!(heartbeat))
+        .routes(routes!(deactivate))
+        .routes(routes!(usage))
+        .routes(routes!(updates))
+        .routes(routes!(public_keys))
+}
+
+/// Take a seat
+///
+/// A machine that has a seat keeps it. With no seat free, the answer is 409.
+#[utoipa::path(post, path = "/v1/activate", tag = TAG, security(()), request_body = MachineRequest,
+    responses((status = 200, description = "The license", body = Granted), Problems))]
+async fn activate(State(app): State<App>, caller: Caller, Checked(request): Checked<MachineRequest>) -> Response {
+    let label = request.name.as_deref().unwrap_or_default();
+    let token = machines::activate(&app, &caller.actor(ACTOR), request.machine(), label).await;
+    answer(&app, &request, token.map(|token| Granted { token })).await
+}
+
+/// Confirm a seat
+///
+/// Records a check-in. It renews no lease.
+#[utoipa::path(post, path = "/v1/validate", tag = TAG, security(()), request_body = MachineRequest,
+    responses((status = 200, description = "The license", body = Granted), Problems))]
+async fn validate(State(app): State<App>, caller: Caller, Checked(request): Checked<MachineRequest>) -> Response {
+    let token = machines::validate(&app, &caller.actor(ACTOR), request.machine(), request.version.as_deref()).await;
+    answer(&app, &request, token.map(|token| Granted { token })).await
+}
+
+/// Renew a floating seat's lease
+#[utoipa::path(post, path = "/v1/heartbeat", tag = TAG, security(()), request_body = MachineRequest,
+    responses((status = 200, description = "The license", body = Granted), Problems))]
+async fn heartbeat(State(app): State<App>, caller: Caller, Checked(request): Checked<MachineRequest>) -> Response {
+    let token = machines::heartbeat(&app, &caller.actor(ACTOR), request.machine()).await;
+    answer(&app, &request, token.map(|token| Granted { token })).await
+}
+
+/// Give a seat back
+#[utoipa::path(post, path = "/v1/deactivate", tag = TAG, security(()), request_body = MachineRequest,
+    responses((status = 200, description = "The seat is free", body = Deactivated), Problems))]
+async fn deactivate(State(app): State<App>, caller: Caller, Checked(request): Checked<MachineRequest>) -> Response {
+    let freed = machines::deactivate(&app, &caller.actor(ACTOR), request.machine()).await;
+    answer(&app, &request, freed.map(|()| Deactivated { deactivated: true })).await
+}
+
+/// Add to a meter
+#[utoipa::path(post, path = "/v1/usage", tag = TAG, security(()), request_body = MachineUsageRequest,
+    responses((status = 200, description = "The meter after the report", body = MeterReading), Problems))]
+async fn usage(State(app): State<App>, caller: Caller, Checked(body): Checked<MachineUsageRequest>) -> Response {
+    let MachineUsageRequest { request, feature, amount, idempotency_key } = body;
+    let consumption = Consumption { feature, amount: amount.map_or(Decimal::ONE, |amount| amount.0), idempotency_key };
+    let reading = machines::consume(&app, &caller.actor(ACTOR), request.machine(), consumption).await.map(|meter| {
+        MeterReading { limit: Amount(meter.total), used: Amount(meter.used), remaining: Amount(meter.available()) }
+    });
+    answer(&app, &request, reading).await
+}
+
+/// Look for a release
+#[utoipa::path(post, path = "/v1/updates", tag = TAG, security(()), request_body = MachineUpdatesRequest,
+    responses((status = 200, description = "What is released", body = Updates), Problems))]
+async fn updates(State(app): State<App>, caller: Caller, Checked(body): Checked<MachineUpdatesRequest>) -> Response {
+    let MachineUpdatesRequest { request, channel } = body;
+    let found = machines::seated(&app, &caller.actor(ACTOR), request.machine()).await;
+    answer(&app, &request, found.map(|found| offer(&app, &found, &request, channel.unwrap_or_default()))).await
+}
+
+fn offer(app: &App, found: &Found, request: &MachineRequest, channel: Channel) -> Updates {
+    let offered = || found.catalog.offered(&found.license.product, channel);
+    let is_covered = |release: &&Release| downloads::entitlement(app, &found.license, release, found.now).is_ok();
+    let is_newer = |release: &&Release| {
+        request.version.as_ref().is_none_or(|running| version::compare(&release.version, running).is_gt())
+    };
+    let describe = |release: &Release| OfferedRelease {
+        version: release.version.clone(),
+        released_at: release.released_at.timestamp(),
+        url: is_covered(&release)
+            .then(|| downloads::url_for_machine(app, found, request.machine().fingerprint, release)),
+        sha256: release.file.as_ref().map(|file| file.digest("sha256").to_owned()),
+    };
+    Updates {
+        update: offered().find(is_covered).filter(is_newer).map(describe),
+        latest: offered().next().map(describe),
+    }
+}
+
+/// List the public keys
+///
+/// Every signing key that is not retired, including one that is not yet in use.
+#[utoipa::path(get, path = "/.well-known/jwks.json", tag = TAG, security(()),
+    responses((status = 200, description = "A JSON Web Key Set", body = JsonWebKeySet), Problems))]
+async fn public_keys(State(app): State<App>) -> Result<Response, Rejection> {
+    let catalog = catalog::current(&app).await?;
+    let keys = catalog.keyring.published().map(|key| JsonWebKey {
+        kty: "OKP",
+        crv: "Ed25519",
+        alg: "EdDSA",
+        r#use: "sig",
+        kid: key.id.clone(),
+        x: BASE64_URL_SAFE_NO_PAD.encode(key.secret.verifying_key()),
+    });
+    Ok(([(CACHE_CONTROL, "no-cache")], Json(JsonWebKeySet { keys: keys.collect() })).into_response())
+}
+
+async fn answer(app: &App, request: &MachineRequest, outcome: Result<impl Serialize>) -> Response {
+    match outcome {
+        Ok(reply) => Json(reply).into_response(),
+        // Boxed, so that the rare path does not enlarge every request's future.
+        Err(error) => Box::pin(refuse(app, request, error)).await,
+    }
+}
+
+/// What the license says is signed. What the server or the request got wrong is not.
+async fn refuse(app: &App, request: &MachineRequest, error: Error) -> Response {
+    let mut rejection = Rejection::from(error.clone());
+    match error {
+        // However the seats are taken, an app has one thing to do about it.
+        Error::Refused(Refusal::SeatReserved | Refusal::TransferLimit) => rejection.code = Refusal::NoSeatFree.code(),
+        Error::Conflict(_) => rejection.code = "idempotency_conflict",
+        Error::Refused(_) | Error::NotFound("license") => {}
+        _ => return rejection.into_problem(),
+    }
+    match machines::prove_refusal(app, request.machine(), rejection.code).await {
+        Ok(proof) => rejection.into_problem_with([("proof", proof)]),
+        Err(error) => Rejection::from(error).into_problem(),
+    }
+}
+
+struct Problems;
+
+impl utoipa::IntoResponses for Problems {
+    fn responses() -> std::collections::BTreeMap<String, RefOr<utoipa::openapi::Response>> {
+        let describe = |(status, description): (&str, &str)| {
+            let content = ContentBuilder::new().schema(Some(Ref::from_schema_name("ClientProblem"))).build();
+            let response = ResponseBuilder::new().description(description).content("application/problem+json", content);
+            (status.to_owned(), response.build().into())
+        };
+        [("4XX", "A refusal, or a bad request"), ("5XX", "No verdict; try again later")].map(describe).into()
+    }
+}

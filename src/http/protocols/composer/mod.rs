@@ -1,0 +1,108 @@
+//! A Composer repository of plugins and themes. The license key is the HTTP Basic password.
+
+use axum::extract::rejection::PathRejection;
+use axum::extract::{Path, State};
+use axum::http::header::{CACHE_CONTROL, WWW_AUTHENTICATE};
+use axum::http::{HeaderMap, StatusCode};
+use axum::response::{IntoResponse, Response};
+use axum::routing::get;
+use axum::{Json, Router};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+use serde_json::{Map, Value, json};
+
+use crate::domain::product::ProductKind;
+use crate::domain::release::{Channel, Release};
+use crate::domain::time::rfc3339;
+use crate::formats::packages::composer as rules;
+use crate::formats::packages::composer::Stability;
+use crate::http::server::caller::{Caller, basic_credentials};
+use crate::http::server::files;
+use crate::http::server::rejection::Rejection;
+use crate::service::licensing::look_up::Found;
+use crate::service::releases::{composer, publishing};
+use crate::service::{App, Error};
+
+const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'.').remove(b'-').remove(b'_');
+
+pub fn routes() -> Router<App> {
+    Router::new()
+        .route("/composer/packages.json", get(async |app, caller, headers| finish(index(app, caller, headers).await)))
+        .route(
+            "/composer/dist/{product}/{file_name}",
+            get(async |app, caller, headers, path| finish(dist(app, caller, headers, path).await)),
+        )
+}
+
+/// Composer prints `warning`, and asks for a password after a 401.
+pub fn refuse(mut rejection: Rejection) -> Response {
+    if rejection.code == "license_not_found" {
+        rejection.status = StatusCode::UNAUTHORIZED;
+        rejection.message = "The password must be a license key. The user name can be anything.".to_owned();
+    }
+    let is_challenge = rejection.status == StatusCode::UNAUTHORIZED;
+    let challenge = is_challenge.then_some([(WWW_AUTHENTICATE, r#"Basic realm="License key", charset="UTF-8""#)]);
+    let body = Json(json!({ "warning": rejection.message }));
+    rejection.reply((challenge, body))
+}
+
+fn finish(answer: Result<Response, Error>) -> Response {
+    ([(CACHE_CONTROL, "private, no-cache")], answer.unwrap_or_else(|error| refuse(error.into()))).into_response()
+}
+
+async fn open(app: &App, caller: &Caller, headers: &HeaderMap) -> Result<Found, Error> {
+    let (_, key) = basic_credentials(headers).ok_or(Error::NO_LICENSE)?;
+    composer::open(app, &caller.actor("composer"), &key).await
+}
+
+async fn index(State(app): State<App>, caller: Caller, headers: HeaderMap) -> Result<Response, Error> {
+    let found = open(&app, &caller, &headers).await?;
+    let mut packages = Map::new();
+    for (release, kind) in composer::entitled(&app, &found).into_iter().filter(|(release, _)| is_listable(release)) {
+        let name = format!("{}/{}", app.settings.composer_vendor, rules::name_part(&release.product));
+        let entry = describe(&app, &found, &name, release, kind).await?;
+        packages.entry(name).or_insert_with(|| Map::new().into())[&release.version] = entry;
+    }
+    Ok(Json(json!({ "packages": packages })).into_response())
+}
+
+/// Composer knows a beta only by its version, and would install one named like `2.0` for everybody.
+fn is_listable(release: &Release) -> bool {
+    rules::stability(&release.version)
+        .is_some_and(|stability| release.channel == Channel::Stable || stability == Stability::Prerelease)
+}
+
+async fn describe(app: &App, found: &Found, name: &str, release: &Release, kind: ProductKind) -> Result<Value, Error> {
+    let mut entry = json!({
+        "name": name,
+        "version": release.version,
+        "type": format!("wordpress-{kind}"),
+        "time": rfc3339(release.released_at),
+        "dist": { "type": "zip", "url": release.url },
+        // WordPress knows a package by its folder, which must stay the slug.
+        "extra": { "installer-name": release.product },
+    });
+    if let Some(file) = &release.file {
+        // The link goes into `composer.lock`, so it holds no secret and never expires.
+        let [product, version] = [&release.product, &release.version].map(|part| utf8_percent_encode(part, RESERVED));
+        entry["dist"]["url"] = format!("{}/composer/dist/{product}/{version}.zip", app.public_url).into();
+        entry["dist"]["shasum"] = file.digest("sha1").into();
+        let metadata = publishing::metadata(app, &found.catalog, release).await?;
+        let php = metadata.get("requires_php").and_then(Value::as_str);
+        if let Some(php) = php.filter(|php| rules::stability(php) == Some(Stability::Stable)) {
+            entry["require"] = json!({ "php": format!(">={php}") });
+        }
+    }
+    Ok(entry)
+}
+
+async fn dist(
+    State(app): State<App>,
+    caller: Caller,
+    headers: HeaderMap,
+    path: Result<Path<(String, String)>, PathRejection>,
+) -> Result<Response, Error> {
+    let found = open(&app, &caller, &headers).await?;
+    let Path((product, file_name)) = path.map_err(|_| Error::NotFound("release"))?;
+    let version = file_name.strip_suffix(".zip").ok_or(Error::NotFound("release"))?;
+    files::send(&app, composer::release(&app, &found, &product, version)?, &headers)
+}

@@ -1,0 +1,8 @@
+//! A folder for each protocol. None imports another.
+
+pub mod client;
+pub mod composer;
+pub mod engine;
+pub mod licensario;
+pub mod plesk;
+pub mod updatepulse;

@@ -1,0 +1,151 @@
+//! What every request passes through: its id, the caller's address, the hook, the time limit, the
+//! log and the metrics.
+
+use std::collections::BTreeSet;
+use std::convert::Infallible;
+use std::panic::AssertUnwindSafe;
+use std::pin::pin;
+use std::sync::{PoisonError, RwLock};
+use std::time::{Duration, Instant};
+
+use axum::Router;
+use axum::extract::{MatchedPath, Request};
+use axum::http::{HeaderName, HeaderValue, StatusCode};
+use axum::response::Response;
+use axum::routing::Route;
+use futures_util::FutureExt;
+use tower::layer::layer_fn;
+use tower::{Service, service_fn};
+
+use super::caller::{self, Caller, Peer};
+use super::rejection::{Cause, Rejection};
+use crate::crypto::random;
+use crate::service::runtime::hooks;
+use crate::service::{App, Error};
+
+const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
+
+/// How a protocol words a failure.
+pub type Wording = fn(Rejection) -> Response;
+
+/// Puts a protocol's routes behind the edge, which then refuses in that protocol's own words.
+pub fn wrap(app: &App, routes: Router<App>, wording: Wording) -> Router<App> {
+    let app = app.clone();
+    routes.route_layer(layer_fn(move |inner| guard(app.clone(), wording, inner)))
+}
+
+/// The same for what no route takes.
+pub fn wrap_fallback(app: &App, answer: fn() -> Response) -> Router {
+    let (app, fallback) = (app.clone(), Router::new().fallback(move || std::future::ready(answer())));
+    fallback.layer(layer_fn(move |inner| guard(app.clone(), Rejection::into_problem, inner)))
+}
+
+/// Not axum's `from_fn`, which boxes and copies each request several times more.
+fn guard(
+    app: App,
+    wording: Wording,
+    inner: Route,
+) -> impl Service<Request, Response = Response, Error = Infallible, Future: Send> + Clone + Send + Sync {
+    service_fn(move |request| pass_routed(app.clone(), wording, inner.clone(), request).map(Ok))
+}
+
+async fn pass_routed(app: App, wording: Wording, mut inner: Route, mut request: Request) -> Response {
+    // Paths and queries can hold keys and tokens, so only the route's pattern is logged.
+    let route = request.extensions().get::<MatchedPath>().map_or("other", |path| intern(path.as_str()));
+    let Some(peer) = request.extensions_mut().remove::<Peer>() else {
+        return wording(Error::internal("a request has no peer").into());
+    };
+    let handle = |caller, mut request: Request| {
+        request.extensions_mut().insert(caller);
+        inner.call(request).map(|Ok(response)| response)
+    };
+    pass(&app, wording, route, peer, request, handle).await
+}
+
+pub async fn pass<F: Future<Output = Response>>(
+    app: &App,
+    wording: Wording,
+    route: &'static str,
+    peer: Peer,
+    request: Request,
+    handle: impl FnOnce(Caller, Request) -> F,
+) -> Response {
+    let started = Instant::now();
+    let id = request_id(&request);
+    let method = request.method().clone();
+    let caller = Caller::new(peer, request.headers(), &app.settings.trusted_proxies);
+
+    let handling = AssertUnwindSafe(async {
+        if is_authorized(app, &request, &caller) {
+            handle(caller.clone(), request).await
+        } else {
+            wording(Error::Denied.into())
+        }
+    });
+    let mut handling = pin!(handling.catch_unwind());
+    // A body that is too slow has its own answer, a little sooner.
+    let handled = match tokio::time::timeout(app.settings.request_timeout + Duration::from_secs(1), &mut handling).await
+    {
+        Ok(handled) => handled,
+        Err(_) if caller.has_deadline() => Ok(wording(Error::unavailable("the request took too long").into())),
+        Err(_) => handling.await,
+    };
+    let mut response = handled.unwrap_or_else(|_| wording(Error::internal("a handler panicked").into()));
+
+    let (status, took) = (response.status(), started.elapsed());
+    app.metrics.count_request(route, outcome(status), took);
+    macro_rules! log {
+        ($level:ident, $($message:tt)+) => {
+            tracing::$level!(
+                request_id = id.to_str().unwrap_or_default(), %method, route, status = status.as_u16(),
+                address = %caller.address, ms = took.as_millis() as u64, $($message)+
+            )
+        };
+    }
+    match response.extensions().get::<Cause>() {
+        Some(Cause(cause)) if status == StatusCode::SERVICE_UNAVAILABLE => log!(warn, "{cause}"),
+        Some(Cause(cause)) => log!(error, "{cause}"),
+        None => log!(debug, "request"),
+    }
+    response.headers_mut().insert(REQUEST_ID, id);
+    response
+}
+
+fn is_authorized(app: &App, request: &Request, caller: &Caller) -> bool {
+    app.hooks.as_ref().is_none_or(|hooks| {
+        let header = |name: &str| caller::header(request.headers(), name);
+        let (method, path) = (request.method().as_str(), request.uri().path());
+        hooks.authorize(&hooks::Request { method, path, address: caller.address, header: &header })
+    })
+}
+
+/// A proxy's id is kept if it is short and plain, since it goes into the log.
+fn request_id(request: &Request) -> HeaderValue {
+    let is_plain = |id: &&HeaderValue| {
+        (1..=64).contains(&id.len())
+            && id.as_bytes().iter().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(byte))
+    };
+    let sent = request.headers().get(REQUEST_ID).filter(is_plain).cloned();
+    sent.unwrap_or_else(|| HeaderValue::try_from(random::hex::<8>()).expect("hex digits suit a header"))
+}
+
+fn outcome(status: StatusCode) -> &'static str {
+    match status.as_u16() {
+        ..400 => "ok",
+        429 => "limited",
+        400..500 => "refused",
+        503 => "unavailable",
+        _ => "error",
+    }
+}
+
+/// Route patterns are a fixed set, so keeping each for good is bounded.
+fn intern(route: &str) -> &'static str {
+    static ROUTES: RwLock<BTreeSet<&str>> = RwLock::new(BTreeSet::new());
+    if let Some(known) = ROUTES.read().unwrap_or_else(PoisonError::into_inner).get(route) {
+        return known;
+    }
+    let route = String::leak(route.to_owned());
+    ROUTES.write().unwrap_or_else(PoisonError::into_inner).insert(route);
+    route
+}

@@ -1,0 +1,97 @@
+//! One's own password and two-step sign-in.
+
+use askama::Template;
+use qrcodegen::{QrCode, QrCodeEcc};
+
+use super::desk::{Desk, Reply};
+use super::{entrance, words};
+use crate::crypto::totp::Totp;
+use crate::http::ui::{Failure, Form, Posted};
+use crate::service::access::sign_in;
+use crate::service::{self, Error};
+
+const PATH: &str = "/admin/account";
+
+#[derive(Template)]
+#[template(path = "console/account.html")]
+struct Account<'a> {
+    desk: &'a Desk,
+    password_form: &'a Form,
+    totp_form: &'a Form,
+    enrolment: Option<Enrolment>,
+}
+
+struct Enrolment {
+    secret: String,
+    view_box: String,
+    /// The QR code's dark squares.
+    path: String,
+}
+
+impl Enrolment {
+    fn new(totp: &Totp, email: &str) -> Result<Self, Failure> {
+        let code = QrCode::encode_text(&totp.to_uri(email), QrCodeEcc::Low).map_err(Failure::internal)?;
+        let size = code.size();
+        let squares = (0..size).flat_map(|y| (0..size).map(move |x| (x, y))).filter(|(x, y)| code.get_module(*x, *y));
+        Ok(Self {
+            secret: totp.to_text(),
+            // Scanners need a margin of four squares.
+            view_box: format!("-4 -4 {0} {0}", size + 8),
+            path: squares.map(|(x, y)| format!("M{x} {y}h1v1h-1z")).collect(),
+        })
+    }
+}
+
+async fn page(desk: &Desk, password_form: &Form, totp_form: &Form) -> Reply {
+    let totp = sign_in::prepared_totp(&desk.app, &desk.staff).await?;
+    let enrolment = totp.map(|totp| Enrolment::new(&totp, &desk.staff.email)).transpose()?;
+    let posted = if password_form.is_valid() { totp_form } else { password_form };
+    desk.show_form("", "Your account", posted, &Account { desk, password_form, totp_form, enrolment })
+}
+
+pub async fn show(desk: Desk) -> Reply {
+    page(&desk, &Form::default(), &Form::default()).await
+}
+
+pub async fn change_password(desk: Desk, Posted(mut form): Posted) -> Reply {
+    let (old, new) = (form.raw("current_password"), form.raw("password"));
+    let outcome = sign_in::change_password(&desk.app, desk.actor.address, &desk.staff, old, new).await;
+    let Some(pass) = absorb(&mut form, "current_password", outcome)? else {
+        return page(&desk, &form, &Form::default()).await;
+    };
+    let mut response = desk.page.done(PATH, "Your password is changed.");
+    entrance::keep(&desk.page, &mut response, &pass);
+    Ok(response)
+}
+
+pub async fn prepare_totp(desk: Desk, _: Posted) -> Reply {
+    let outcome = sign_in::prepare_totp(&desk.app, &desk.staff).await;
+    desk.conclude(PATH, outcome, |()| "Scan the code below to finish the set-up.".into())
+}
+
+pub async fn turn_on_totp(desk: Desk, Posted(mut form): Posted) -> Reply {
+    let (password, code) = (form.raw("your_password"), form.get("code"));
+    let outcome = sign_in::turn_on_totp(&desk.app, desk.actor.address, &desk.staff, password, code).await;
+    match absorb(&mut form, "your_password", outcome)? {
+        Some(true) => return Ok(desk.page.done(PATH, "Two-step sign-in is on.")),
+        Some(false) => form.reject("code", words::WRONG_CODE),
+        None => {}
+    }
+    page(&desk, &Form::default(), &form).await
+}
+
+pub async fn turn_off_totp(desk: Desk, Posted(mut form): Posted) -> Reply {
+    let outcome = sign_in::turn_off_totp(&desk.app, desk.actor.address, &desk.staff, form.raw("your_password")).await;
+    match absorb(&mut form, "your_password", outcome)? {
+        Some(()) => Ok(desk.page.done(PATH, "Two-step sign-in is off.")),
+        None => page(&desk, &Form::default(), &form).await,
+    }
+}
+
+fn absorb<T>(form: &mut Form, password_field: &str, outcome: service::Result<T>) -> Result<Option<T>, Failure> {
+    if let Err(Error::Denied) = outcome {
+        form.reject(password_field, "This is not your password.");
+        return Ok(None);
+    }
+    form.absorb(outcome)
+}

@@ -1,0 +1,66 @@
+//! API keys: listing, creating and revoking.
+
+use askama::Template;
+
+use super::desk::{Desk, Id, Reply};
+use crate::crypto::random;
+use crate::domain::api_key::{ApiKey, ApiKeyDraft, Scope, parse_network};
+use crate::http::ui::{Form, Posted, ShowTime};
+use crate::service::access::api_keys;
+
+const PATH: &str = "/admin/api-keys";
+
+#[derive(Template)]
+#[template(path = "console/api_keys.html")]
+struct List<'a> {
+    desk: &'a Desk,
+    keys: Vec<&'a ApiKey>,
+}
+
+pub async fn list(desk: Desk) -> Reply {
+    let catalog = desk.catalog().await?;
+    let mut keys: Vec<_> = catalog.api_keys.values().collect();
+    keys.sort_by_key(|key| key.revoked_at.is_some());
+    desk.show(PATH, "API keys", &List { desk: &desk, keys })
+}
+
+#[derive(Template)]
+#[template(path = "console/api_key_form.html")]
+struct Editor<'a> {
+    desk: &'a Desk,
+    form: &'a Form,
+    scopes: Vec<&'static str>,
+}
+
+fn editor(desk: &Desk, form: &Form) -> Reply {
+    let scopes = Scope::ALL.iter().map(|scope| scope.as_str()).collect();
+    desk.show_form(PATH, "Create an API key", form, &Editor { desk, form, scopes })
+}
+
+pub async fn create_form(desk: Desk) -> Reply {
+    editor(&desk, &Form::default())
+}
+
+pub async fn create(desk: Desk, Posted(mut form): Posted) -> Reply {
+    let networks = |text: &str| text.split([' ', ',']).filter(|part| !part.is_empty()).map(parse_network).collect();
+    let draft = ApiKeyDraft {
+        id: form.required("id"),
+        secret: random::secret(),
+        scopes: Scope::ALL.iter().copied().filter(|scope| form.has("scopes", scope.as_str())).collect(),
+        allowed_ips: form.read("allowed_ips", networks).unwrap_or_default(),
+    };
+    match form.submit(api_keys::create(&desk.app, &desk.actor, &draft)).await? {
+        Some(key) => {
+            let advice =
+                format!("Its id is {0}. The admin API takes both as Authorization: Bearer {0}:SECRET.", key.id);
+            desk.show_secret(PATH, "The new key's secret", &key.secret, &advice)
+        }
+        None => editor(&desk, &form),
+    }
+}
+
+pub async fn revoke(desk: Desk, Id(id): Id<String>, _: Posted) -> Reply {
+    desk.conclude(PATH, api_keys::revoke(&desk.app, &desk.actor, &id).await, |key| {
+        format!("The key {} is revoked.", key.id)
+    })
+}

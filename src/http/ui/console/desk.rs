@@ -1,0 +1,165 @@
+//! A signed-in member of staff, and the frame around their pages.
+
+use std::str::FromStr;
+use std::sync::Arc;
+
+use askama::Template;
+use axum::extract::{FromRequestParts, Path, Request, State};
+use axum::http::StatusCode;
+use axum::http::request::Parts;
+use axum::middleware::Next;
+use axum::response::Response;
+
+use super::words;
+use crate::domain::event::Actor;
+use crate::domain::staff::{Purpose, Role, Staff};
+use crate::domain::time::Time;
+use crate::http::server::caller::Caller;
+use crate::http::ui::{self, Failure, Form, Page};
+use crate::service::access::sign_in;
+use crate::service::reports::overview;
+use crate::service::runtime::catalog::{self, Catalog};
+use crate::service::{self, App};
+
+pub const SESSION_COOKIE: &str = "session";
+
+pub type Reply = Result<Response, Failure>;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Access {
+    Anyone,
+    Staff,
+    Admins,
+}
+
+/// Runs before a route's handler, and before its body is read.
+pub async fn admit(
+    State((app, access)): State<(App, Access)>,
+    Caller { address, .. }: Caller,
+    page: Page,
+    mut request: Request,
+    next: Next,
+) -> Reply {
+    if access == Access::Anyone {
+        return Ok(next.run(request).await);
+    }
+    let staff = match page.cookie(SESSION_COOKIE) {
+        Some(token) => sign_in::holder(&app, &token, Purpose::Session).await?,
+        None => None,
+    };
+    let Some(staff) = staff else {
+        let wanted = request.uri().path_and_query().filter(|wanted| request.method().is_safe() && *wanted != "/admin");
+        return Ok(page.redirect(&Form::default().with_some("next", wanted).link("/admin/sign-in")));
+    };
+    if access == Access::Admins && staff.role != Role::Admin {
+        return Err(Failure::new(StatusCode::FORBIDDEN, "Your account is read-only, and this takes an admin."));
+    }
+    let (actor, open_transfers) = (Actor::staff(&staff.email, Some(address)), overview::open_transfers(&app).await?);
+    request.extensions_mut().insert(Desk { now: app.now(), app, page, staff, actor, open_transfers });
+    Ok(next.run(request).await)
+}
+
+#[derive(Clone)]
+pub struct Desk {
+    pub app: App,
+    pub page: Page,
+    pub staff: Staff,
+    pub actor: Actor,
+    pub now: Time,
+    pub open_transfers: i64,
+}
+
+impl FromRequestParts<App> for Desk {
+    type Rejection = Failure;
+
+    async fn from_request_parts(parts: &mut Parts, _: &App) -> Result<Self, Failure> {
+        parts.extensions.remove().ok_or_else(|| Failure::internal("a route that is open to anyone has no desk"))
+    }
+}
+
+impl Desk {
+    pub fn base(&self) -> &str {
+        self.page.base()
+    }
+
+    /// Only decides what is shown; [`admit`] decides what is allowed.
+    pub fn can_edit(&self) -> bool {
+        self.staff.role == Role::Admin
+    }
+
+    pub async fn catalog(&self) -> service::Result<Arc<Catalog>> {
+        catalog::current(&self.app).await
+    }
+
+    /// `section` is the path of the menu's link to mark.
+    pub fn show(&self, section: &str, title: &str, content: &impl Template) -> Reply {
+        self.frame(StatusCode::OK, section, title, "", content.render())
+    }
+
+    pub fn show_form(&self, section: &str, title: &str, form: &Form, content: &impl Template) -> Reply {
+        self.frame(form.status(), section, title, "", content.render())
+    }
+
+    /// Keeps `text` in the search box.
+    pub fn show_search(&self, text: &str, content: &impl Template) -> Reply {
+        self.frame(StatusCode::OK, "", "Search", text, content.render())
+    }
+
+    /// Shows a secret this one time. It is stored nowhere that a page could read it from again.
+    pub fn show_secret(&self, back: &str, title: &str, secret: &str, advice: &str) -> Reply {
+        self.show(back, title, &Secret { desk: self, back, title, secret, advice })
+    }
+
+    fn frame(
+        &self,
+        status: StatusCode,
+        section: &str,
+        title: &str,
+        searched: &str,
+        html: askama::Result<String>,
+    ) -> Reply {
+        let content = html.map_err(Failure::internal)?;
+        Ok(ui::render(status, &Frame { desk: self, page: &self.page, section, title, searched, content }))
+    }
+
+    /// Ends a button's action: back to `path`, with what was done or why it was refused.
+    pub fn conclude<T>(&self, path: &str, outcome: service::Result<T>, done: impl FnOnce(T) -> String) -> Reply {
+        match outcome {
+            Ok(value) => Ok(self.page.done(path, &done(value))),
+            Err(error) => Ok(self.page.refused(path, &format!("Nothing was changed. {}", ui::reason(error)?))),
+        }
+    }
+}
+
+/// The `{id}` of a route. One that does not parse names nothing.
+pub struct Id<T = i64>(pub T);
+
+impl<T: FromStr> FromRequestParts<App> for Id<T> {
+    type Rejection = Failure;
+
+    async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self, Failure> {
+        let text = Path::<String>::from_request_parts(parts, app).await.ok();
+        text.and_then(|text| text.parse().ok()).map(Self).ok_or_else(Failure::not_found)
+    }
+}
+
+#[derive(Template)]
+#[template(path = "console/frame.html")]
+struct Frame<'a> {
+    desk: &'a Desk,
+    page: &'a Page,
+    section: &'a str,
+    title: &'a str,
+    searched: &'a str,
+    content: String,
+}
+
+#[derive(Template)]
+#[template(path = "console/secret.html")]
+struct Secret<'a> {
+    desk: &'a Desk,
+    back: &'a str,
+    title: &'a str,
+    secret: &'a str,
+    advice: &'a str,
+}

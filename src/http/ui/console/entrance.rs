@@ -1,0 +1,170 @@
+//! The pages before the frame: signing in, and the links that set an account up.
+
+use std::net::IpAddr;
+
+use askama::Template;
+use axum::extract::FromRequestParts;
+use axum::http::StatusCode;
+use axum::http::request::Parts;
+use axum::response::Response;
+
+use super::desk::{Desk, Reply, SESSION_COOKIE};
+use super::words;
+use crate::domain::staff::{Purpose, Role, StaffDraft};
+use crate::http::server::caller::Caller;
+use crate::http::ui::{self, Failure, Form, Page, Posted, Queried};
+use crate::service::access::sign_in::{self, Pass};
+use crate::service::access::staff::{self, Link};
+use crate::service::{App, Error};
+
+enum Step {
+    Password,
+    Code,
+    FirstAdmin,
+    NewPassword(String),
+}
+
+impl Step {
+    fn title(&self) -> &'static str {
+        match self {
+            Self::Password => "Sign in",
+            Self::Code => "One more step",
+            Self::FirstAdmin => "Create the first admin",
+            Self::NewPassword(_) => "Choose a password",
+        }
+    }
+
+    fn show(self, page: &Page, form: &Form) -> Response {
+        ui::render(form.status(), &Entrance { page, form, step: self })
+    }
+}
+
+impl From<Link> for Step {
+    fn from(link: Link) -> Self {
+        match link {
+            Link::FirstAdmin => Self::FirstAdmin,
+            Link::Password(staff) => Self::NewPassword(staff.email),
+        }
+    }
+}
+
+#[derive(Template)]
+#[template(path = "console/entrance.html")]
+struct Entrance<'a> {
+    page: &'a Page,
+    form: &'a Form,
+    step: Step,
+}
+
+/// Someone who is not signed in.
+pub struct Visitor {
+    app: App,
+    address: Option<IpAddr>,
+    page: Page,
+    query: Form,
+}
+
+impl FromRequestParts<App> for Visitor {
+    type Rejection = Failure;
+
+    async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self, Failure> {
+        let address = Some(Caller::from_request_parts(parts, app).await?.address);
+        let Queried(query) = Queried::from_request_parts(parts, app).await?;
+        Ok(Self { app: app.clone(), address, page: Page::from_request_parts(parts, app).await?, query })
+    }
+}
+
+pub async fn password_form(page: Page) -> Response {
+    Step::Password.show(&page, &Form::default())
+}
+
+pub async fn with_password(Visitor { app, address, page, query }: Visitor, Posted(mut form): Posted) -> Reply {
+    match sign_in::with_password(&app, address, form.get("email"), form.raw("password")).await {
+        Ok(pass) => return Ok(enter(&page, &query, &pass)),
+        Err(Error::Denied) => form.refuse("The email or the password is wrong."),
+        Err(other) => return Err(other.into()),
+    }
+    Ok(Step::Password.show(&page, &form))
+}
+
+pub async fn code_form(page: Page) -> Response {
+    Step::Code.show(&page, &Form::default())
+}
+
+pub async fn with_code(Visitor { app, address, page, query }: Visitor, Posted(mut form): Posted) -> Reply {
+    let token = page.cookie(SESSION_COOKIE).unwrap_or_default();
+    match sign_in::with_code(&app, address, &token, form.get("code")).await {
+        Ok(pass) => return Ok(enter(&page, &query, &pass)),
+        Err(Error::NotFound(_)) => {
+            return Ok(page.refused(&query.link("/admin/sign-in"), "That took too long. Sign in again."));
+        }
+        Err(Error::Denied) => form.reject("code", words::WRONG_CODE),
+        Err(other) => return Err(other.into()),
+    }
+    Ok(Step::Code.show(&page, &form))
+}
+
+/// Only looks at the link, so that a mail scanner does not use it up.
+pub async fn welcome_form(Visitor { app, page, query, .. }: Visitor) -> Reply {
+    let link = staff::open_link(&app, query.get("token")).await.map_err(dead_link)?;
+    Ok(Step::from(link).show(&page, &Form::default()))
+}
+
+pub async fn welcome(Visitor { app, address, page, query }: Visitor, Posted(mut form): Posted) -> Reply {
+    let (token, password) = (query.get("token"), form.raw("password"));
+    let link = staff::open_link(&app, token).await.map_err(dead_link)?;
+    let outcome = match link {
+        Link::FirstAdmin => {
+            let draft =
+                StaffDraft { email: form.get("email").into(), name: form.get("name").into(), role: Role::Admin };
+            staff::create_first_admin(&app, address, token, &draft, password).await
+        }
+        Link::Password(_) => staff::choose_password(&app, address, token, password).await,
+    };
+    if let Err(gone @ Error::NotFound(_)) = outcome {
+        return Err(dead_link(gone));
+    }
+    Ok(match form.absorb(outcome)? {
+        Some(pass) => enter(&page, &Form::default(), &pass),
+        None => Step::from(link).show(&page, &form),
+    })
+}
+
+pub async fn demo(Visitor { app, address, page, query }: Visitor) -> Reply {
+    let pass = sign_in::with_demo_link(&app, address, query.get("token")).await.map_err(dead_link)?;
+    Ok(enter(&page, &Form::default(), &pass))
+}
+
+pub async fn sign_out(desk: Desk, _: Posted) -> Reply {
+    sign_in::sign_out(&desk.app, &desk.page.cookie(SESSION_COOKIE).unwrap_or_default()).await?;
+    let mut response = desk.page.done("/admin/sign-in", "You are signed out.");
+    desk.page.clear_cookie(&mut response, SESSION_COOKIE);
+    Ok(response)
+}
+
+/// Hands the browser its pass, and sends it to the second step or to the page that it first asked for.
+fn enter(page: &Page, query: &Form, pass: &Pass) -> Response {
+    let next = query.get("next");
+    let mut response = match pass.purpose {
+        Purpose::SecondStep => page.redirect(&query.link("/admin/sign-in/code")),
+        _ if is_console_path(next) => page.redirect(next),
+        _ => page.redirect("/admin"),
+    };
+    keep(page, &mut response, pass);
+    response
+}
+
+pub fn keep(page: &Page, response: &mut Response, pass: &Pass) {
+    page.set_cookie(response, SESSION_COOKIE, &pass.token, Some(pass.purpose.lifetime().num_seconds()));
+}
+
+/// Whether a redirect to this stays on the site, and fits a header.
+pub fn is_console_path(path: &str) -> bool {
+    path.starts_with("/admin") && path.bytes().all(|byte| byte.is_ascii_graphic())
+}
+
+fn dead_link(error: Error) -> Failure {
+    let advice = "This link was used already, or is more than a day old. Ask an admin for a new one. \
+                  The link that the server prints is new at each start.";
+    if matches!(error, Error::NotFound(_)) { Failure::new(StatusCode::GONE, advice) } else { error.into() }
+}

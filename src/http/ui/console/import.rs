@@ -1,0 +1,135 @@
+//! Licenses in and out as files.
+
+use askama::Template;
+use axum::body::Body;
+use axum::extract::Request;
+use axum::http::{StatusCode, header};
+use axum::response::IntoResponse;
+use futures_util::{StreamExt, stream};
+
+use super::desk::{Desk, Reply};
+use super::licenses;
+use super::words::{self, Choices};
+use crate::formats::text::parse_encoding;
+use crate::http::server::caller::Caller;
+use crate::http::ui::{Failure, Form, Posted, Queried, Upload, counted};
+use crate::service::Error;
+use crate::service::data::export::{self, ExportFormat};
+use crate::service::data::import::{self, ImportOptions, ImportReport, ReadOptions};
+
+const PATH: &str = "/admin/import";
+const PROBLEMS_SHOWN: usize = 100;
+/// Each option's field, the flag that the importer's messages call it by, and its label here.
+const OPTIONS: [(&str, &str, &str); 6] = [
+    ("product", "--product", "Product"),
+    ("plan", "--plan", "Plan"),
+    ("map", "--map", "Columns"),
+    ("date_order", "--date-order", "Date order"),
+    ("encoding", "--encoding", "Encoding"),
+    ("table", "--table", "Table or sheet"),
+];
+
+#[derive(Template)]
+#[template(path = "console/import.html")]
+struct Page<'a> {
+    desk: &'a Desk,
+    form: &'a Form,
+    products: Choices,
+    plans: Choices,
+    date_orders: [(&'static str, &'static str); 3],
+    preview: Option<ImportReport>,
+}
+
+async fn page(desk: &Desk, form: &Form, preview: Option<ImportReport>) -> Reply {
+    let catalog = desk.catalog().await?;
+    let or_own =
+        |choices: Choices| [(String::new(), "As the file says".to_owned())].into_iter().chain(choices).collect();
+    let page = Page {
+        desk,
+        form,
+        products: or_own(words::product_choices(&catalog)),
+        plans: or_own(words::plan_choices(&catalog)),
+        date_orders: [
+            ("", "Ask if it is unclear"),
+            ("dmy", "Day first: 31/01/2030"),
+            ("mdy", "Month first: 01/31/2030"),
+        ],
+        preview,
+    };
+    desk.show_form(PATH, "Import and export", form, &page)
+}
+
+pub async fn form(desk: Desk) -> Reply {
+    page(&desk, &Form::default(), None).await
+}
+
+/// The file is sent twice, to preview and to import, so that no node has to keep it in between.
+pub async fn upload(desk: Desk, caller: Caller, request: Request) -> Reply {
+    caller.lift_deadline();
+    let Upload { mut form, file, file_name } =
+        Upload::read(&desk.app, request, desk.app.settings.max_upload_bytes).await?;
+    let Some(file) = file else { return page(&desk, &form, None).await };
+
+    // Another file or other options than were previewed get a preview of their own.
+    let size = file.metadata().map_err(Failure::internal)?.len();
+    let chosen = OPTIONS.iter().map(|(name, ..)| form.get(name)).collect::<Vec<_>>();
+    let signature = format!(
+        "{:x}",
+        crc::Crc::<u64>::new(&crc::CRC_64_XZ).checksum(format!("{file_name:?} {size} {chosen:?}").as_bytes())
+    );
+    let is_confirmed = form.has("confirm", &signature);
+
+    let options = options(&mut form, is_confirmed);
+    let importing =
+        async { import::licenses(&desk.app, &desk.actor, file, options, drop).await.map_err(without_flags) };
+    match form.submit(importing).await? {
+        Some(report) if !report.dry_run && !report.refused => {
+            Ok(desk.page.done(licenses::PATH, &format!("Imported {}.", counted(report.imported, "license"))))
+        }
+        preview => page(&desk, &form.with("signature", signature), preview).await,
+    }
+}
+
+fn options(form: &mut Form, is_confirmed: bool) -> ImportOptions {
+    let maps = |text: &str| text.lines().map(str::trim).filter(|line| !line.is_empty()).map(str::parse).collect();
+    ImportOptions {
+        read: ReadOptions {
+            maps: form.read("map", maps).unwrap_or_default(),
+            date_order: form.read("date_order", |text| text.parse().map_err(String::from)),
+            encoding: form.read("encoding", |name| parse_encoding(name).map_err(String::from)),
+            table: form.optional("table"),
+        },
+        product: form.optional("product"),
+        plan: form.optional("plan"),
+        dry_run: !is_confirmed,
+        // The preview lists every bad row, and its button says that they are left out.
+        skip_bad_rows: !is_confirmed || form.optional("skip_bad_rows").is_some(),
+    }
+}
+
+fn without_flags(mut error: Error) -> Error {
+    if let Error::Invalid(problem) = &mut error {
+        problem.message = name_fields(&problem.message);
+    }
+    error
+}
+
+fn name_fields(message: &str) -> String {
+    let message = message.replace("pass --", "set --").replace(" dmy or --date-order mdy", "");
+    OPTIONS.iter().fold(message, |message, (_, flag, label)| message.replace(flag, &format!("“{label}”")))
+}
+
+/// The query is that of the list of licenses.
+pub async fn export(desk: Desk, Queried(query): Queried, Posted(form): Posted) -> Reply {
+    let format = form.optional("format").map_or(Ok(ExportFormat::Csv), |format| format.parse());
+    let format = format.map_err(|fault| Failure::new(StatusCode::BAD_REQUEST, fault))?;
+    let (_, pieces) = export::licenses(&desk.app, &desk.actor, &licenses::filter(&query, desk.now), format).await?;
+    // Without a byte-order mark, Excel reads a CSV in the local code page.
+    let (media_type, mark) = match format {
+        ExportFormat::Csv => ("text/csv; charset=utf-8", "\u{feff}"),
+        ExportFormat::Json => ("application/json", ""),
+    };
+    let saved_as = format!("attachment; filename=\"licenses-{}.{format}\"", desk.now.date_naive());
+    let body = Body::from_stream(stream::iter([Ok(mark.into())]).chain(pieces));
+    Ok(([(header::CONTENT_TYPE, media_type), (header::CONTENT_DISPOSITION, &saved_as)], body).into_response())
+}

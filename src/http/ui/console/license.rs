@@ -1,0 +1,102 @@
+//! One license's page, and its buttons.
+
+use askama::Template;
+
+use super::audit::Entry;
+use super::desk::{Desk, Id, Reply};
+use super::licenses::PATH;
+use super::transfers::TransferList;
+use super::words;
+use crate::domain::event::{Event, EventFilter};
+use crate::domain::license::{License, LicenseRef, State};
+use crate::domain::page::PageRequest;
+use crate::domain::seat::Via;
+use crate::domain::transfer::TransferStatus;
+use crate::http::ui::{Failure, Features, Posted, ShowTime, counted};
+use crate::service::licensing::look_up::{self, Found};
+use crate::service::licensing::{licenses, seats, transfers};
+use crate::service::reports::audit;
+
+const TIMELINE_LENGTH: u32 = 20;
+const CHECK_INS_SHOWN: usize = 6;
+
+pub fn path(id: i64) -> String {
+    format!("{PATH}/{id}")
+}
+
+#[derive(Template)]
+#[template(path = "console/license.html")]
+struct Page<'a> {
+    desk: &'a Desk,
+    path: String,
+    license: &'a License,
+    product_name: &'a str,
+    features: Features<'a>,
+    transfers: TransferList<'a>,
+    timeline: Vec<Entry>,
+    check_ins: Vec<Event>,
+}
+
+impl Page<'_> {
+    fn owner(&self) -> [(&'static str, &str); 4] {
+        let license = self.license;
+        [
+            ("Name", &license.owner_name),
+            ("Email", &license.email),
+            ("Company", &license.company),
+            ("Order", &license.order_ref),
+        ]
+    }
+
+    /// What people call a seat, or else its name.
+    fn seat_title<'b>(&'b self, name: &'b str) -> &'b str {
+        let labelled = self.license.seats.iter().find(|seat| seat.name == name && !seat.label.is_empty());
+        labelled.map_or(name, |seat| &seat.label)
+    }
+}
+
+fn detail<'a>(event: &'a Event, name: &str) -> &'a str {
+    event.detail.get(name).and_then(|value| value.as_str()).unwrap_or_default()
+}
+
+pub async fn show(desk: Desk, Id(id): Id) -> Reply {
+    let Found { license, catalog, .. } = look_up::find(&desk.app, LicenseRef::Id(id)).await?;
+    let open = transfers::list(&desk.app, Some(TransferStatus::Open), Some(id), PageRequest::first(50)).await?;
+    // Check-ins have a card of their own: in the timeline they would bury every change.
+    let own = EventFilter { license_id: Some(id), ..EventFilter::default() };
+    let events = audit::list(&desk.app, &own, PageRequest::first(TIMELINE_LENGTH)).await?.items;
+    let history = audit::history(&desk.app, &license, 100).await?;
+    let page = Page {
+        desk: &desk,
+        path: path(id),
+        license: &license,
+        product_name: catalog.product(&license.product).map_or(&license.product, |product| &product.name),
+        features: Features { license: &license, now: desk.now },
+        transfers: TransferList { desk: &desk, transfers: open.items, back: path(id) },
+        timeline: events.into_iter().map(Entry::new).collect(),
+        check_ins: history.into_iter().filter(|event| event.kind == "check_in").take(CHECK_INS_SHOWN).collect(),
+    };
+    // The title goes into the browser's history, where a key does not belong.
+    desk.show(PATH, &format!("License {id}"), &page)
+}
+
+pub async fn suspend(desk: Desk, Id(id): Id, Posted(form): Posted) -> Reply {
+    let outcome = licenses::suspend(&desk.app, &desk.actor, LicenseRef::Id(id), Some(form.get("reason"))).await;
+    desk.conclude(&path(id), outcome, |_| "The license is suspended.".into())
+}
+
+pub async fn resume(desk: Desk, Id(id): Id, _: Posted) -> Reply {
+    let outcome = licenses::resume(&desk.app, &desk.actor, LicenseRef::Id(id)).await;
+    desk.conclude(&path(id), outcome, |_| "The license is resumed.".into())
+}
+
+pub async fn revoke(desk: Desk, Id(id): Id, Posted(form): Posted) -> Reply {
+    let outcome = licenses::revoke(&desk.app, &desk.actor, LicenseRef::Id(id), Some(form.get("reason"))).await;
+    desk.conclude(&path(id), outcome, |_| "The license is revoked.".into())
+}
+
+pub async fn free_seat(desk: Desk, Id(id): Id, Posted(form): Posted) -> Reply {
+    let seat = form.exact("seat");
+    let outcome = seats::free(&desk.app, &desk.actor, LicenseRef::Id(id), &seat.ok_or_else(Failure::not_found)?).await;
+    desk.conclude(&path(id), outcome, |_| "The seat is free.".into())
+}

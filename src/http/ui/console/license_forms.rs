@@ -1,0 +1,157 @@
+//! Issuing, editing and renewing a license.
+
+use askama::Template;
+
+use super::desk::{Desk, Id, Reply};
+use super::license::path;
+use super::licenses::PATH;
+use super::words::{self, Choices};
+use crate::domain::customer::CustomerRef;
+use crate::domain::license::{License, LicenseRef, State};
+use crate::domain::license_edit::LicenseEdit;
+use crate::domain::plan::Plan;
+use crate::domain::time::{self, Time};
+use crate::http::ui::{Form, Posted, Queried, ShowTime, counted};
+use crate::service::licensing::issuing::{self, NewLicense};
+use crate::service::licensing::licenses::{self, Renewal};
+use crate::service::licensing::look_up::{self, Found};
+use crate::service::sales::customers;
+
+#[derive(Template)]
+#[template(path = "console/license_issue.html")]
+struct Issue<'a> {
+    desk: &'a Desk,
+    form: &'a Form,
+    plans: Choices,
+}
+
+async fn issue_page(desk: &Desk, form: &Form) -> Reply {
+    let plans = desk.catalog().await?.plans.values().map(plan_choice).collect();
+    desk.show_form(PATH, "Issue a license", form, &Issue { desk, form, plans })
+}
+
+fn plan_choice(plan: &Plan) -> (String, String) {
+    let length = plan.terms.duration_days.map_or("no end".to_owned(), |days| counted(days, "day"));
+    (plan.id.clone(), format!("{} ({}, {length})", plan.id, counted(plan.seats, "seat")))
+}
+
+pub async fn issue_form(desk: Desk, Queried(query): Queried) -> Reply {
+    let mut form = Form::default();
+    if let Ok(id) = query.get("customer").parse() {
+        let customer = customers::find(&desk.app, &CustomerRef::Id(id)).await?;
+        form = form.with("customer", id).with("name", customer.name).with("email", customer.email);
+    }
+    issue_page(&desk, &form).await
+}
+
+pub async fn issue(desk: Desk, Posted(mut form): Posted) -> Reply {
+    let known = form.get("customer").parse().ok().map(CustomerRef::Id);
+    let new = NewLicense {
+        key: form.optional("key"),
+        customer: known.or(form.optional("customer_id").map(CustomerRef::External)),
+        fields: differences(&Form::default(), &mut form),
+    };
+    match form.submit(issuing::issue(&desk.app, &desk.actor, new)).await? {
+        Some(license) => Ok(desk.page.done(&path(license.id), "The license is issued. Copy its key for the customer.")),
+        None => issue_page(&desk, &form).await,
+    }
+}
+
+/// Only what was typed over is set, so an edit undoes neither a renewal made meanwhile nor an expiry's time of day.
+fn differences(was: &Form, form: &mut Form) -> LicenseEdit {
+    let typed = form.clone();
+    let differs = |name| typed.get(name) != was.get(name);
+    let text = |name| differs(name).then(|| typed.get(name).to_owned());
+    LicenseEdit {
+        plan: typed.optional("plan").filter(|_| differs("plan")),
+        owner_name: text("name"),
+        email: text("email"),
+        company: text("company"),
+        order_ref: text("order"),
+        notes: differs("notes").then(|| typed.optional("notes")),
+        state: form.read("state", str::parse).filter(|_| differs("state")),
+        seat_limit: form.whole("seats").filter(|_| differs("seats")),
+        expires_at: differs("expires_at").then(|| form.read("expires_at", time::parse_end)),
+        updates_until: differs("updates_until").then(|| form.read("updates_until", time::parse_end)),
+        ..LicenseEdit::default()
+    }
+}
+
+#[derive(Template)]
+#[template(path = "console/license_edit.html")]
+struct Edit<'a> {
+    desk: &'a Desk,
+    form: &'a Form,
+    path: String,
+    license: &'a License,
+    plans: Choices,
+    states: Choices,
+}
+
+fn edit_page(desk: &Desk, Found { license, catalog, .. }: &Found, form: &Form) -> Reply {
+    let none = license.plan.is_none().then(|| (String::new(), "No plan".to_owned()));
+    let plans = catalog.plans.values().filter(|plan| plan.product == license.product).map(plan_choice);
+    // Revoking is final, so it has a button of its own that asks first.
+    let is_offered = |state: &&State| (**state == State::Revoked) == (license.state == State::Revoked);
+    let states = words::choices(&State::ALL.iter().filter(is_offered).collect::<Vec<_>>());
+    let page =
+        Edit { desk, form, path: path(license.id), license, plans: none.into_iter().chain(plans).collect(), states };
+    desk.show_form(PATH, "Edit the license", form, &page)
+}
+
+pub async fn edit_form(desk: Desk, Id(id): Id) -> Reply {
+    let found = look_up::find(&desk.app, LicenseRef::Id(id)).await?;
+    let (license, day) = (&found.license, |at: Option<Time>| at.map(|at| at.date_naive()));
+    let form = Form::default()
+        .with("name", &license.owner_name)
+        .with("email", &license.email)
+        .with("company", &license.company)
+        .with("order", &license.order_ref)
+        .with_some("plan", license.plan.as_ref())
+        .with("state", license.state)
+        .with("seats", license.seat_limit)
+        .with_some("expires_at", day(license.expires_at))
+        .with_some("updates_until", day(license.updates_until))
+        .with_some("notes", license.notes.as_ref());
+    let was = form.to_query();
+    edit_page(&desk, &found, &form.with("was", was))
+}
+
+pub async fn edit(desk: Desk, Id(id): Id, Posted(mut form): Posted) -> Reply {
+    form.required("seats");
+    let edit = differences(&Form::decode(form.get("was").as_bytes())?, &mut form);
+    match form.submit(licenses::edit(&desk.app, &desk.actor, LicenseRef::Id(id), |_| Ok(edit))).await? {
+        Some(_) => Ok(desk.page.done(&path(id), "The license is saved.")),
+        None => edit_page(&desk, &look_up::find(&desk.app, LicenseRef::Id(id)).await?, &form),
+    }
+}
+
+#[derive(Template)]
+#[template(path = "console/license_renew.html")]
+struct Renew<'a> {
+    desk: &'a Desk,
+    form: &'a Form,
+    path: String,
+    license: License,
+}
+
+async fn renew_page(desk: &Desk, id: i64, form: &Form) -> Reply {
+    let license = look_up::find(&desk.app, LicenseRef::Id(id)).await?.license;
+    desk.show_form(PATH, "Renew the license", form, &Renew { desk, form, path: path(id), license })
+}
+
+pub async fn renew_form(desk: Desk, Id(id): Id) -> Reply {
+    renew_page(&desk, id, &Form::default()).await
+}
+
+pub async fn renew(desk: Desk, Id(id): Id, Posted(mut form): Posted) -> Reply {
+    let (days, until) = (form.whole("days"), form.read("until", time::parse_end));
+    if days.is_some() && until.is_some() {
+        form.reject("until", "Give a number of days or a last day, not both.");
+    }
+    let renewal = days.map(Renewal::Days).or(until.map(Renewal::Until)).unwrap_or(Renewal::Period);
+    match form.submit(licenses::renew(&desk.app, &desk.actor, LicenseRef::Id(id), renewal)).await? {
+        Some(_) => Ok(desk.page.done(&path(id), "The license is renewed.")),
+        None => renew_page(&desk, id, &form).await,
+    }
+}

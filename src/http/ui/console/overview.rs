@@ -1,0 +1,112 @@
+//! The first page: figures, charts and what needs attention.
+
+use std::collections::BTreeMap;
+
+use askama::Template;
+use rust_decimal::Decimal;
+
+use super::chart::Chart;
+use super::desk::{Desk, Reply};
+use super::paging::Tabs;
+use super::words;
+use crate::domain::figures::{Measure, Trend};
+use crate::http::ui::{Queried, ShowNumber, ShowTime, counted};
+use crate::service::reports::overview::{self, ENDING_DAYS, MAX_DAYS, Overview};
+
+const PERIODS: [u32; 3] = [7, 30, MAX_DAYS];
+
+#[derive(Template)]
+#[template(path = "console/overview.html")]
+struct Page<'a> {
+    desk: &'a Desk,
+    overview: &'a Overview,
+    days: u32,
+    periods: Tabs,
+    currencies: Option<Tabs>,
+    tiles: [Tile<'a>; 3],
+    concerns: [Concern; 3],
+    check_ins: Chart,
+    activations: Chart,
+    revenue: Chart,
+}
+
+struct Tile<'a> {
+    label: &'static str,
+    total: String,
+    unit: &'a str,
+    /// A class and its text.
+    change: Option<(&'static str, String)>,
+}
+
+impl<'a> Tile<'a> {
+    fn new(label: &'static str, trend: &Trend, total: String, unit: &'a str) -> Self {
+        let change = trend.change().map(|percent| match percent.grouped() {
+            text if percent < Decimal::ZERO => ("down", format!("{text}%")),
+            text => ("up", format!("+{text}%")),
+        });
+        Self { label, total, unit, change }
+    }
+}
+
+struct Concern {
+    path: &'static str,
+    icon: &'static str,
+    tone: &'static str,
+    title: String,
+    about: String,
+}
+
+pub async fn show(desk: Desk, Queried(query): Queried) -> Reply {
+    let days = query.get("days").parse().ok().filter(|days| PERIODS.contains(days)).unwrap_or(30);
+    let overview = overview::read(&desk.app, days).await?;
+    let trend = |measure, series: &str| {
+        let own = overview.figures.iter().filter(|figure| figure.measure == measure && figure.series == series);
+        Trend::of(own, desk.now.date_naive(), days)
+    };
+
+    // Currencies are never added together; the one booked on most days comes first.
+    let mut booked = BTreeMap::<&str, usize>::new();
+    for figure in overview.figures.iter().filter(|figure| figure.measure == Measure::Revenue) {
+        *booked.entry(&figure.series).or_default() += 1;
+    }
+    let usual = booked.iter().max_by_key(|(_, days)| **days).map_or("", |(currency, _)| currency);
+    let currency = Some(query.get("currency")).filter(|asked| booked.contains_key(asked)).unwrap_or(usual);
+    let currencies = booked.keys().map(|code| (*code, code.to_string()));
+
+    let (check_ins, activations) = (trend(Measure::CheckIns, ""), trend(Measure::Activations, ""));
+    let revenue = trend(Measure::Revenue, currency);
+    let page = Page {
+        desk: &desk,
+        overview: &overview,
+        days,
+        periods: Tabs::new(&query, "days", days, PERIODS.map(|days| (days, counted(days, "day")))),
+        currencies: (booked.len() > 1).then(|| Tabs::new(&query, "currency", currency, currencies)),
+        tiles: [
+            Tile::new("Check-ins", &check_ins, check_ins.total().grouped(), ""),
+            Tile::new("Activations", &activations, activations.total().grouped(), ""),
+            Tile::new("Revenue", &revenue, words::money(&revenue.total()), currency),
+        ],
+        concerns: concerns(&overview, desk.open_transfers),
+        check_ins: Chart::bars("", &check_ins.days, |count| counted(count, "check-in")).into_line(),
+        activations: Chart::bars("", &activations.days, |count| counted(count, "activation")),
+        revenue: Chart::bars("second", &revenue.days, |amount| format!("{} {currency}", words::money(&amount))),
+    };
+    desk.show("/admin", "Overview", &page)
+}
+
+fn concerns(overview: &Overview, open_transfers: i64) -> [Concern; 3] {
+    let concern = |count: i64, noun: &str, tone, icon, path, about: &str| {
+        let (title, tone) = match count {
+            0 => (format!("No {noun}s"), ""),
+            1 => (format!("1 {noun}"), tone),
+            _ => (format!("{} {noun}s", words::capped(&count)), tone),
+        };
+        Concern { path, icon, tone, title, about: about.to_owned() }
+    };
+    let (failing, soon) = (overview.failing_webhooks.len() as i64, format!("Ending within {ENDING_DAYS} days"));
+    [
+        concern(open_transfers, "open transfer", "info", "transfer", "/admin/transfers", "Waiting for your decision"),
+        concern(failing, "failing webhook", "bad", "bolt", "/admin/webhooks", "By their latest delivery"),
+        concern(overview.ending, "expiring license", "warn", "clock", "/admin/licenses?status=ending", &soon),
+    ]
+}

@@ -1,0 +1,173 @@
+//! The form for a plan.
+
+use std::collections::BTreeMap;
+
+use askama::Template;
+
+use super::desk::{Desk, Id, Reply};
+use super::products::PATH;
+use super::words::{self, Choices};
+use crate::domain::amount;
+use crate::domain::plan::{Feature, Kind, Plan, Policy, Terms, deserialize_features};
+use crate::http::ui::{Form, Posted, Queried};
+use crate::service::catalog::products;
+
+const FEATURES_EXAMPLE: &str = "export = true\nprojects = 10\nrenders = { amount = 500, reset = \"month\" }";
+
+#[derive(Template)]
+#[template(path = "console/plan_form.html")]
+struct Editor<'a> {
+    desk: &'a Desk,
+    form: &'a Form,
+    title: &'a str,
+    is_new: bool,
+    products: Choices,
+    kinds: Choices,
+}
+
+async fn editor(desk: &Desk, form: &Form, is_new: bool) -> Reply {
+    let title = if is_new { "Add a plan" } else { "Edit the plan" };
+    let (products, kinds) = (words::product_choices(&*desk.catalog().await?), words::choices(Kind::ALL));
+    desk.show_form(PATH, title, form, &Editor { desk, form, title, is_new, products, kinds })
+}
+
+pub async fn add_form(desk: Desk, Queried(query): Queried) -> Reply {
+    let terms = Terms { kind: Kind::Subscription, duration_days: Some(365), ..Terms::default() };
+    let (product, currency) = (query.get("product").to_owned(), "USD".to_owned());
+    editor(&desk, &fill(&Plan { id: String::new(), product, seats: 1, price: 0.into(), currency, terms }), true).await
+}
+
+pub async fn add(desk: Desk, Posted(mut form): Posted) -> Reply {
+    if desk.catalog().await?.plans.contains_key(form.get("id")) {
+        form.reject("id", "Another plan has this id.");
+    }
+    save(&desk, form, true).await
+}
+
+pub async fn edit_form(desk: Desk, Id(id): Id<String>) -> Reply {
+    let form = fill(desk.catalog().await?.plan(&id)?);
+    editor(&desk, &form, false).await
+}
+
+pub async fn edit(desk: Desk, Id(id): Id<String>, Posted(form): Posted) -> Reply {
+    desk.catalog().await?.plan(&id)?;
+    save(&desk, form.with("id", id), false).await
+}
+
+async fn save(desk: &Desk, mut form: Form, is_new: bool) -> Reply {
+    let plan = read(&mut form);
+    match form.submit(products::save_plan(&desk.app, &desk.actor, &plan)).await? {
+        Some(()) => Ok(desk.page.done(PATH, &format!("The plan {} is saved.", plan.id))),
+        None => editor(desk, &form, is_new).await,
+    }
+}
+
+fn fill(Plan { id, product, seats, price, currency, terms }: &Plan) -> Form {
+    Form::default()
+        .with("id", id)
+        .with("product", product)
+        .with("kind", terms.kind)
+        .with("price", amount::format(*price, 2))
+        .with("currency", currency)
+        .with("seats", seats)
+        .with_some("duration_days", terms.duration_days)
+        .with_some("updates_days", terms.updates_days)
+        .with_some("grace_days", Some(terms.grace_days).filter(|days| *days > 0))
+        .with_some("lease_seconds", terms.lease_seconds)
+        .with_some("allow_rebind", terms.allow_rebind.then_some("on"))
+        .with_some("self_service", (!terms.no_self_service).then_some("on"))
+        .with("max_transfers", terms.policy.max_transfers)
+        .with("check_interval_days", terms.policy.check_interval_days)
+        .with("warn_after_days", terms.policy.warn_after_days)
+        .with("max_offline_days", terms.policy.max_offline_days)
+        .with("features", write_features(&terms.features))
+}
+
+/// A field that is marked reads as its default here, and the plan is then not saved.
+fn read(form: &mut Form) -> Plan {
+    for name in
+        ["kind", "price", "seats", "max_transfers", "check_interval_days", "warn_after_days", "max_offline_days"]
+    {
+        form.required(name);
+    }
+    Plan {
+        id: form.required("id"),
+        product: form.required("product"),
+        price: form.read("price", amount::parse).unwrap_or_default(),
+        currency: form.required("currency").to_ascii_uppercase(),
+        seats: form.whole("seats").unwrap_or_default(),
+        terms: Terms {
+            kind: form.read("kind", str::parse).unwrap_or_default(),
+            duration_days: form.whole("duration_days"),
+            updates_days: form.whole("updates_days"),
+            grace_days: form.whole("grace_days").unwrap_or_default(),
+            lease_seconds: form.whole("lease_seconds"),
+            allow_rebind: form.optional("allow_rebind").is_some(),
+            no_self_service: form.optional("self_service").is_none(),
+            policy: Policy {
+                max_transfers: form.whole("max_transfers").unwrap_or_default(),
+                check_interval_days: form.whole("check_interval_days").unwrap_or_default(),
+                warn_after_days: form.whole("warn_after_days").unwrap_or_default(),
+                max_offline_days: form.whole("max_offline_days").unwrap_or_default(),
+            },
+            features: form.read("features", read_features).unwrap_or_default(),
+        },
+    }
+}
+
+/// Features are typed as the lines of the catalog file's table.
+fn read_features(text: &str) -> Result<BTreeMap<String, Feature>, String> {
+    toml::Deserializer::parse(text).and_then(deserialize_features).map_err(|error| {
+        let before = error.span().filter(|span| span.start > 0).and_then(|span| text.get(..span.start));
+        let place = before.map(|before| format!("line {}: ", before.matches('\n').count() + 1));
+        format!("{}{}", place.unwrap_or_default(), error.message())
+    })
+}
+
+fn write_features(features: &BTreeMap<String, Feature>) -> String {
+    let line = |(id, feature): (&String, &Feature)| {
+        let is_bare = id.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_-".contains(&byte));
+        let id = if is_bare { id.clone() } else { serde_json::Value::from(id.as_str()).to_string() };
+        match feature {
+            Feature::Flag => format!("{id} = true\n"),
+            Feature::Metered { total, reset: None } => format!("{id} = \"{total}\"\n"),
+            Feature::Metered { total, reset: Some(period) } => {
+                format!("{id} = {{ amount = \"{total}\", reset = \"{period}\" }}\n")
+            }
+        }
+    };
+    features.iter().map(line).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_plan_comes_back_from_its_form_unchanged() {
+        let features = read_features(&format!("{FEATURES_EXAMPLE}\n'a \"b\".é' = \"0.25\"")).unwrap();
+        assert_eq!(features.len(), 4);
+        let terms = Terms {
+            kind: Kind::Trial,
+            duration_days: Some(1),
+            updates_days: Some(0),
+            grace_days: 3,
+            lease_seconds: Some(4),
+            allow_rebind: true,
+            no_self_service: true,
+            policy: Policy { check_interval_days: 5, warn_after_days: 6, max_offline_days: 7, max_transfers: 8 },
+            features,
+        };
+        let plan =
+            Plan { id: "a".into(), product: "b".into(), seats: 9, price: 10.into(), currency: "EUR".into(), terms };
+        let mut form = fill(&plan);
+        assert_eq!(read(&mut form), plan);
+        assert!(form.is_valid());
+    }
+
+    #[test]
+    fn a_bad_feature_is_named() {
+        assert!(read_features("export = true\nprojects").unwrap_err().starts_with("line 2: "));
+        assert!(read_features("projects = \"many\"").unwrap_err().contains("\"projects\""));
+    }
+}

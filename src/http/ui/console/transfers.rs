@@ -1,0 +1,59 @@
+//! The queue of transfer requests.
+
+use askama::Template;
+use askama::filters::HtmlSafe;
+
+use super::desk::{Desk, Id, Reply};
+use super::entrance::is_console_path;
+use super::paging::{self, Pager, Tabs};
+use super::words;
+use crate::domain::transfer::{Transfer, TransferId, TransferStatus};
+use crate::http::ui::{Form, Posted, Queried, ShowTime};
+use crate::service::licensing::transfers;
+
+const PATH: &str = "/admin/transfers";
+
+#[derive(Template)]
+#[template(path = "console/transfer_list.html")]
+pub struct TransferList<'a> {
+    pub desk: &'a Desk,
+    pub transfers: Vec<Transfer>,
+    /// The page to return to after a decision.
+    pub back: String,
+}
+
+impl HtmlSafe for TransferList<'_> {}
+
+#[derive(Template)]
+#[template(path = "console/transfers.html")]
+struct Queue<'a> {
+    status: TransferStatus,
+    tabs: Tabs,
+    list: TransferList<'a>,
+    pager: Pager,
+}
+
+pub async fn list(desk: Desk, Queried(query): Queried) -> Reply {
+    let status = query.get("status").parse().unwrap_or(TransferStatus::Open);
+    let found = transfers::list(&desk.app, Some(status), None, paging::requested(&query)).await?;
+    let page = Queue {
+        status,
+        tabs: Tabs::new(&query, "status", status.to_string(), words::choices(TransferStatus::ALL)),
+        list: TransferList { desk: &desk, transfers: found.items, back: query.link(PATH) },
+        pager: Pager::new(&query, found.next),
+    };
+    desk.show(PATH, "Transfers", &page)
+}
+
+pub async fn approve(desk: Desk, Id(id): Id<TransferId>, Posted(form): Posted) -> Reply {
+    let outcome = transfers::approve(&desk.app, &desk.actor, id).await;
+    desk.conclude(back(&form), outcome, |_| format!("{id} is approved. The new machine can activate now."))
+}
+
+pub async fn reject(desk: Desk, Id(id): Id<TransferId>, Posted(form): Posted) -> Reply {
+    desk.conclude(back(&form), transfers::reject(&desk.app, &desk.actor, id).await, |_| format!("{id} is rejected."))
+}
+
+fn back(form: &Form) -> &str {
+    Some(form.get("back")).filter(|back| is_console_path(back)).unwrap_or(PATH)
+}

@@ -1,0 +1,103 @@
+//! How the console words the model.
+
+use rust_decimal::Decimal;
+use serde_json::Value;
+
+use crate::domain::customer::Customer;
+use crate::domain::license::License;
+use crate::domain::seat::Via;
+use crate::domain::webhook::{Delivery, DeliveryStatus};
+use crate::http::server::rejection::sentence;
+use crate::http::ui::ShowNumber;
+use crate::http::ui::badge::Badge;
+pub use crate::http::ui::badge::{standing, transfer_status};
+use crate::service::reports::overview::COUNT_CAP;
+use crate::service::runtime::catalog::Catalog;
+
+pub const PASSWORD_HINT: &str = "At least 12 characters. A few words make a good one.";
+pub const WRONG_CODE: &str = "This code is wrong, or was used already. Wait for the next one.";
+
+/// The value and the text of each option of a `<select>`.
+pub type Choices = Vec<(String, String)>;
+
+pub fn choices(values: &[impl ToString]) -> Choices {
+    values.iter().map(|value| (value.to_string(), label(&value.to_string()))).collect()
+}
+
+pub fn product_choices(catalog: &Catalog) -> Choices {
+    catalog.products.values().map(|product| (product.id.clone(), product.name.clone())).collect()
+}
+
+pub fn plan_choices(catalog: &Catalog) -> Choices {
+    catalog.plans.keys().map(|id| (id.clone(), id.clone())).collect()
+}
+
+/// `api_key_saved` reads as "API key saved".
+pub fn label(name: &str) -> String {
+    let words = name.replace("api_", "API ").replace('_', " ");
+    sentence(&words).trim_end_matches('.').to_owned()
+}
+
+pub fn delivery_status(delivery: &Delivery) -> Badge {
+    let (tone, text) = match delivery.status {
+        DeliveryStatus::Pending if delivery.attempts == 0 => ("", "Waiting"),
+        DeliveryStatus::Pending => ("warn", "Retrying"),
+        DeliveryStatus::Delivered => ("good", "Delivered"),
+        DeliveryStatus::Failed => ("bad", "Failed"),
+    };
+    Badge { tone, text }
+}
+
+pub fn via(via: &Via) -> &'static str {
+    match via {
+        Via::Client => "Client API",
+        Via::Site => "Site",
+        Via::Engine => "Engine v1",
+        Via::Plesk => "Plesk",
+        Via::Offline => "Activated offline",
+    }
+}
+
+pub fn holder(license: &License) -> String {
+    let name = if license.owner_name.is_empty() { &license.company } else { &license.owner_name };
+    let parts: Vec<_> = [name.as_str(), &license.email].into_iter().filter(|part| !part.is_empty()).collect();
+    if parts.is_empty() { "No owner".to_owned() } else { parts.join(" · ") }
+}
+
+pub fn customer(customer: &Customer) -> String {
+    let names = [Some(&customer.name), Some(&customer.email), customer.external_id.as_ref()];
+    let name = names.into_iter().flatten().find(|name| !name.is_empty());
+    name.cloned().unwrap_or_else(|| format!("Customer {}", customer.id))
+}
+
+pub fn no_expiry(license: &License) -> &'static str {
+    if license.started { "Never" } else { "Not started" }
+}
+
+/// With at least two decimals, and never rounded.
+pub fn money(amount: &Decimal) -> String {
+    let mut amount = amount.normalize();
+    amount.rescale(amount.scale().max(2));
+    amount.grouped()
+}
+
+/// A count that stops at [`COUNT_CAP`].
+pub fn capped(count: &i64) -> String {
+    if *count < COUNT_CAP { count.grouped() } else { format!("{}+", (COUNT_CAP - 1).grouped()) }
+}
+
+/// JSON as running text.
+pub fn plain(value: &Value) -> String {
+    match value {
+        Value::Null => "none".to_owned(),
+        Value::String(text) if text.is_empty() => "none".to_owned(),
+        Value::Array(items) if items.is_empty() => "none".to_owned(),
+        Value::String(text) => text.clone(),
+        Value::Array(items) => items.iter().map(plain).collect::<Vec<_>>().join(", "),
+        Value::Object(fields) => match (fields.len(), fields.get("from"), fields.get("to")) {
+            (2, Some(from), Some(to)) => format!("{} → {}", plain(from), plain(to)),
+            _ => value.to_string(),
+        },
+        other => other.to_string(),
+    }
+}

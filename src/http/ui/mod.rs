@@ -1,0 +1,23 @@
+//! The console, the portal, and what they share: assets, security headers, cookies, CSRF, forms and formatting.
+
+mod assets;
+pub mod badge;
+pub mod console;
+mod failure;
+mod features;
+mod field;
+mod form;
+mod guard;
+mod page;
+pub mod portal;
+mod show;
+mod upload;
+
+pub use assets::assets;
+pub use failure::{Failure, reason};
+pub use features::Features;
+pub use form::{Form, Posted, Queried};
+pub use guard::pages;
+pub use page::{Page, render};
+pub use show::{ShowNumber, ShowTime, counted};
+pub use upload::Upload;

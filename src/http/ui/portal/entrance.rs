@@ -1,0 +1,52 @@
+//! Entering a key, and leaving.
+
+use askama::Template;
+use axum::extract::State;
+use axum::response::Response;
+
+use super::visit::{ACTOR, PASS_COOKIE};
+use super::{HOME, LICENSE, Reply};
+use crate::http::server::caller::Caller;
+use crate::http::ui::{self, Form, Page, Posted};
+use crate::service::licensing::portal;
+use crate::service::{App, Error};
+
+#[derive(Template)]
+#[template(path = "portal/entrance.html")]
+struct Entrance<'a> {
+    page: &'a Page,
+    form: &'a Form,
+}
+
+pub async fn show(State(app): State<App>, page: Page) -> Reply {
+    let is_inside = portal::resume(&app, &page.cookie(PASS_COOKIE).unwrap_or_default()).await?.is_some();
+    Ok(if is_inside { page.redirect(LICENSE) } else { render(&page, &Form::default()) })
+}
+
+pub async fn enter(State(app): State<App>, caller: Caller, page: Page, Posted(mut form): Posted) -> Reply {
+    if form.required("key").is_empty() {
+        return Ok(render(&page, &form));
+    }
+    match portal::enter(&app, &caller.actor(ACTOR), form.raw("key")).await {
+        Ok(pass) => {
+            let mut response = page.redirect(LICENSE);
+            page.set_cookie(&mut response, PASS_COOKIE, &pass, None);
+            Ok(response)
+        }
+        Err(Error::NotFound(_)) => {
+            form.reject("key", "No license has this key. Check that you copied all of it.");
+            Ok(render(&page, &form))
+        }
+        Err(error) => Err(error.into()),
+    }
+}
+
+pub async fn leave(page: Page, _: Posted) -> Response {
+    let mut response = page.done(HOME, "This browser has forgotten your key.");
+    page.clear_cookie(&mut response, PASS_COOKIE);
+    response
+}
+
+fn render(page: &Page, form: &Form) -> Response {
+    ui::render(form.status(), &Entrance { page, form })
+}

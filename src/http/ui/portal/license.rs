@@ -1,0 +1,99 @@
+//! The license's page, and freeing a seat.
+
+use askama::Template;
+use axum::http::StatusCode;
+
+use super::downloads::{self, Download};
+use super::visit::Visit;
+use super::{LICENSE, Reply};
+use crate::domain::license::{License, Standing};
+use crate::domain::page::PageRequest;
+use crate::domain::refusal::Refusal;
+use crate::domain::seat::{Seat, Via};
+use crate::domain::time::Time;
+use crate::domain::transfer::Transfer;
+use crate::http::server::rejection::sentence;
+use crate::http::ui::{self, Failure, Features, Page, Posted, ShowTime, badge, counted};
+use crate::service::licensing::seats::{self, Action};
+use crate::service::licensing::transfers;
+
+const SHOWN_TRANSFERS: u32 = 10;
+
+#[derive(Template)]
+#[template(path = "portal/license.html")]
+struct LicensePage<'a> {
+    page: &'a Page,
+    visit: &'a Visit,
+    license: &'a License,
+    now: Time,
+    stamp: String,
+    is_usable: bool,
+    features: Features<'a>,
+    transfers: Vec<Transfer>,
+    downloads: Vec<Download<'a>>,
+    older_downloads: Vec<Download<'a>>,
+}
+
+/// How its holder can give a seat up.
+enum Exit {
+    Free,
+    Wait(Time),
+    Transfer,
+    AskVendor,
+    None,
+}
+
+impl LicensePage<'_> {
+    fn exit(&self, seat: &Seat) -> Exit {
+        if !self.is_usable || seat.reserved {
+            return Exit::None;
+        }
+        match self.license.ensure_self_service().and_then(|()| self.license.ensure_may_leave(seat, self.now)) {
+            Ok(()) => Exit::Free,
+            Err(Refusal::TooEarly { until }) => Exit::Wait(until),
+            Err(_) if self.license.transfers_left() > 0 => Exit::Transfer,
+            Err(_) => Exit::AskVendor,
+        }
+    }
+
+    /// A license that does not run gets no updates, whatever its window says.
+    fn updates_until(&self) -> Option<Time> {
+        self.license.updates_until.filter(|_| self.is_usable)
+    }
+
+    /// How long other sites must wait, once this seat is freed.
+    fn wait_after(&self, seat: &Seat) -> Option<String> {
+        let days = self.visit.app.settings.deactivation_wait.num_days();
+        (seat.via == Via::Site && days > 0).then(|| counted(days, "day"))
+    }
+}
+
+pub async fn show(visit: Visit) -> Reply {
+    let (license, now) = (visit.license(), visit.found.now);
+    let transfers = transfers::list(&visit.app, None, Some(license.id), PageRequest::first(SHOWN_TRANSFERS)).await?;
+    let (downloads, older_downloads) = downloads::list(&visit);
+    let page = LicensePage {
+        page: &visit.page,
+        visit: &visit,
+        license,
+        now,
+        stamp: visit.stamp(),
+        is_usable: license.ensure_usable(now).is_ok(),
+        features: Features { license, now },
+        transfers: transfers.items,
+        downloads,
+        older_downloads,
+    };
+    Ok(ui::render(StatusCode::OK, &page))
+}
+
+pub async fn free_seat(visit: Visit, Posted(form): Posted) -> Reply {
+    visit.ensure_own(&form)?;
+    let seat = form.exact("seat").filter(|seat| !seat.is_empty()).ok_or_else(Failure::not_found)?;
+    let outcome =
+        seats::request(&visit.app, &visit.actor, visit.presented(), &seat, Via::Client, Action::Release).await?;
+    Ok(match outcome.verdict {
+        Ok(_) => visit.page.done(LICENSE, "The seat is free. Another machine or site can take it now."),
+        Err(refusal) => visit.page.refused(LICENSE, &sentence(&refusal)),
+    })
+}

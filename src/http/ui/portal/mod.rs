@@ -1,0 +1,39 @@
+//! The customer portal: whoever has a key sees that license, and nothing of who owns it.
+
+mod downloads;
+mod entrance;
+mod license;
+mod offline;
+mod transfer;
+mod visit;
+
+use axum::Router;
+use axum::http::StatusCode;
+use axum::response::Response;
+use axum::routing::{any, get, post};
+
+use super::{Failure, Page};
+use crate::http::ui;
+use crate::service::App;
+
+const HOME: &str = "/portal";
+const LICENSE: &str = "/portal/license";
+
+type Reply = Result<Response, Failure>;
+
+pub fn routes(app: &App) -> Router<App> {
+    let routes = Router::new()
+        .route(HOME, get(entrance::show).post(entrance::enter))
+        .route("/portal/leave", post(entrance::leave))
+        .route(LICENSE, get(license::show))
+        .route("/portal/free-seat", post(license::free_seat))
+        .route("/portal/transfer", get(transfer::show).post(transfer::ask))
+        .route("/portal/offline", get(offline::show).post(offline::activate))
+        .route("/portal/releases/{id}", get(downloads::fetch))
+        .route("/portal/", get(async |page: Page| page.redirect(HOME)))
+        .route("/portal/{*unknown}", any(async || Failure::not_found()))
+        .method_not_allowed_fallback(async || {
+            Failure::new(StatusCode::METHOD_NOT_ALLOWED, "This address cannot be opened in this way.")
+        });
+    ui::pages(routes, &app.public_url, HOME)
+}

@@ -1,0 +1,184 @@
+//! Signing in to the console, and what staff may change of their own sign-in.
+
+use std::net::IpAddr;
+
+use serde_json::json;
+
+use super::staff;
+use crate::crypto::totp::Totp;
+use crate::crypto::{password, random};
+use crate::domain::event::{Actor, EventKind};
+use crate::domain::staff::{ATTEMPT_WINDOW, Allowance, Purpose, Staff, fold_email};
+use crate::domain::text::{MAX_NAME, tame};
+use crate::service::runtime::change::Change;
+use crate::service::runtime::guesses;
+use crate::service::{App, Error, Result};
+use crate::store;
+use crate::store::staff::Account;
+
+/// A token for the browser to keep: a session, or leave to enter a code.
+pub struct Pass {
+    pub token: String,
+    pub purpose: Purpose,
+}
+
+/// An unknown email and a wrong password are both just `Denied`.
+pub async fn with_password(app: &App, address: Option<IpAddr>, email: &str, password: &str) -> Result<Pass> {
+    let (change, account) = prove(app, address, &tame(&fold_email(email), MAX_NAME), password).await?;
+    admit(change, &account.staff).await
+}
+
+/// The second step. `token` is the pass that the password earned.
+pub async fn with_code(app: &App, address: Option<IpAddr>, token: &str, code: &str) -> Result<Pass> {
+    let staff = holder(app, token, Purpose::SecondStep).await?.ok_or(staff::UNKNOWN)?;
+    let allowance = [Allowance::for_code()];
+    spend(app, &staff.email, &allowance).await?;
+    let mut change = Change::begin(app, &Actor::staff(&staff.email, address)).await?;
+    let account = store::staff::lock(change.conn(), staff.id).await?.ok_or(staff::UNKNOWN)?;
+    if !accept_code(&mut change, &account, code).await? || !store::staff::delete_token(change.conn(), token).await? {
+        return Err(Error::Denied);
+    }
+    refund(&mut change, &staff.email, &allowance).await?;
+    start_session(change, &staff).await
+}
+
+pub async fn with_demo_link(app: &App, address: Option<IpAddr>, token: &str) -> Result<Pass> {
+    let staff = holder(app, token, Purpose::Demo).await?.ok_or(staff::DEAD_LINK)?;
+    admit(Change::begin(app, &Actor::staff(&staff.email, address)).await?, &staff).await
+}
+
+pub async fn holder(app: &App, token: &str, purpose: Purpose) -> Result<Option<Staff>> {
+    Ok(store::staff::token_holder(&app.pool, token, purpose, app.now()).await?)
+}
+
+pub async fn sign_out(app: &App, token: &str) -> Result<()> {
+    Ok(store::staff::delete_token(&app.pool, token).await.map(drop)?)
+}
+
+/// Ends every session of the account, and returns a new one.
+pub async fn change_password(app: &App, address: Option<IpAddr>, staff: &Staff, old: &str, new: &str) -> Result<Pass> {
+    let hash = staff::hash_new(new).await?;
+    let (mut change, _) = prove(app, address, &staff.email, old).await?;
+    staff::set_password(&mut change, staff, &hash).await?;
+    finish(change, staff, Purpose::Session).await
+}
+
+/// Makes a secret for an authenticator app. It counts once [`turn_on_totp`] has seen a code from it.
+pub async fn prepare_totp(app: &App, staff: &Staff) -> Result<()> {
+    let mut transaction = store::connection::begin(&app.pool).await?;
+    if store::staff::lock(&mut transaction, staff.id).await?.ok_or(staff::UNKNOWN)?.staff.has_totp {
+        return Err(Error::Conflict("two-step sign-in is already on".to_owned()));
+    }
+    let sealed = app.sealer.seal(&totp_place(staff), Totp::generate().as_bytes());
+    store::staff::set_totp(&mut *transaction, staff.id, Some(&sealed)).await?;
+    Ok(transaction.commit().await?)
+}
+
+/// The secret that waits for its first code. One that is in use is never shown.
+pub async fn prepared_totp(app: &App, staff: &Staff) -> Result<Option<Totp>> {
+    let account = store::staff::find(&app.pool, &staff.email).await?.ok_or(staff::UNKNOWN)?;
+    if account.staff.has_totp { Ok(None) } else { totp_of(app, &account) }
+}
+
+/// False if the code is wrong.
+pub async fn turn_on_totp(
+    app: &App,
+    address: Option<IpAddr>,
+    staff: &Staff,
+    password: &str,
+    code: &str,
+) -> Result<bool> {
+    let (mut change, account) = prove(app, address, &staff.email, password).await?;
+    let is_right = !account.staff.has_totp && accept_code(&mut change, &account, code).await?;
+    if is_right {
+        change.audit(EventKind::StaffEdited, &staff.email, json!({ "two_step": true }));
+    }
+    change.commit().await.map(|()| is_right)
+}
+
+pub async fn turn_off_totp(app: &App, address: Option<IpAddr>, staff: &Staff, password: &str) -> Result<()> {
+    let (mut change, _) = prove(app, address, &staff.email, password).await?;
+    store::staff::set_totp(change.conn(), staff.id, None).await?;
+    change.audit(EventKind::StaffEdited, &staff.email, json!({ "two_step": false }));
+    change.commit().await
+}
+
+/// Checks a password within the limits on guessing, and begins a change that holds the account.
+async fn prove<'a>(
+    app: &'a App,
+    address: Option<IpAddr>,
+    email: &str,
+    password: &str,
+) -> Result<(Change<'a>, Account)> {
+    let allowances = Allowance::for_password(address.map(guesses::network_of));
+    let proven = guesses::limited(app, address, &format!("{email}\0{password}"), async {
+        spend(app, email, &allowances).await?;
+        let account = store::staff::find(&app.pool, email).await?;
+        let stored = account.as_ref().and_then(|account| account.password_hash.as_deref());
+        let is_right = password::verify(password, stored).await.map_err(Error::unavailable)?;
+        account.filter(|_| is_right).ok_or(Error::Denied)
+    })
+    .await?;
+
+    let mut change = Change::begin(app, &Actor::staff(email, address)).await?;
+    // The password may have been reset while it was being checked.
+    let account = store::staff::lock(change.conn(), proven.staff.id).await?;
+    let account = account.filter(|account| account.password_hash == proven.password_hash).ok_or(Error::Denied)?;
+    refund(&mut change, email, &allowances).await?;
+    Ok((change, account))
+}
+
+/// An attempt is counted before it is judged, so that guesses sent together cannot outrun the limit.
+async fn spend(app: &App, email: &str, allowances: &[Allowance]) -> Result<()> {
+    let now = app.now();
+    for allowance in allowances {
+        let (attempts, until) =
+            store::staff::count_attempt(&app.pool, email, &allowance.source, now, now + ATTEMPT_WINDOW).await?;
+        if attempts > allowance.attempts {
+            return Err(Error::RateLimited { retry_after: (until - now).num_seconds().unsigned_abs().max(1) });
+        }
+    }
+    Ok(())
+}
+
+async fn refund(change: &mut Change<'_>, email: &str, allowances: &[Allowance]) -> Result<()> {
+    for allowance in allowances {
+        store::staff::take_attempt_back(change.conn(), email, &allowance.source).await?;
+    }
+    Ok(())
+}
+
+async fn accept_code(change: &mut Change<'_>, account: &Account, code: &str) -> Result<bool> {
+    match totp_of(change.app, account)?.and_then(|totp| totp.step_of(code, change.now)) {
+        Some(step) => Ok(store::staff::advance_totp(change.conn(), account.staff.id, step).await?),
+        None => Ok(false),
+    }
+}
+
+fn totp_of(app: &App, account: &Account) -> Result<Option<Totp>> {
+    let secret = account.sealed_totp.as_ref().map(|sealed| app.unseal(&totp_place(&account.staff), sealed));
+    Ok(secret.transpose()?.and_then(|secret| Totp::from_bytes(&secret)))
+}
+
+fn totp_place(staff: &Staff) -> String {
+    format!("staff_totp:{}", staff.id)
+}
+
+/// Commits, and lets in someone who has passed the first step.
+pub(in crate::service) async fn admit(change: Change<'_>, staff: &Staff) -> Result<Pass> {
+    if staff.has_totp { finish(change, staff, Purpose::SecondStep).await } else { start_session(change, staff).await }
+}
+
+async fn start_session(mut change: Change<'_>, staff: &Staff) -> Result<Pass> {
+    let now = change.now;
+    store::staff::set_signed_in(change.conn(), staff.id, now).await?;
+    change.audit(EventKind::SignedIn, &staff.email, json!({}));
+    finish(change, staff, Purpose::Session).await
+}
+
+async fn finish(mut change: Change<'_>, staff: &Staff, purpose: Purpose) -> Result<Pass> {
+    let (token, now) = (random::secret(), change.now);
+    store::staff::insert_token(change.conn(), &token, purpose, Some(staff.id), now).await?;
+    change.commit().await?;
+    Ok(Pass { token, purpose })
+}

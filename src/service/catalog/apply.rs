@@ -1,0 +1,57 @@
+//! Applying a catalog file: all of it or none, and nothing is removed.
+
+use super::products;
+use crate::domain::event::Actor;
+use crate::domain::text::Problem;
+use crate::formats::catalog_file::CatalogFile;
+use crate::service::access::api_keys;
+use crate::service::notifications::webhooks;
+use crate::service::releases::git_releases;
+use crate::service::runtime::change::Change;
+use crate::service::{App, Error, Result};
+use crate::store::connection;
+
+#[derive(Debug, Default, serde::Serialize)]
+pub struct Applied {
+    pub changed: usize,
+    pub unchanged: usize,
+}
+
+impl Applied {
+    fn count(&mut self, line: usize, saved: Result<bool>) -> Result<()> {
+        match saved {
+            Ok(true) => self.changed += 1,
+            Ok(false) => self.unchanged += 1,
+            Err(Error::Invalid(problem)) => {
+                return Err(Problem { message: format!("line {line}: {problem}"), ..problem }.into());
+            }
+            Err(error) => return Err(error),
+        }
+        Ok(())
+    }
+}
+
+pub async fn apply(app: &App, actor: &Actor, file: &CatalogFile) -> Result<Applied> {
+    let mut change = Change::begin(app, actor).await?;
+    connection::take_turn(change.conn(), "apply").await?;
+    let mut applied = Applied::default();
+    for (line, (product, git)) in &file.products {
+        let mut saved = products::save_in(&mut change, product).await;
+        if let (Ok(changed), Some(git)) = (&mut saved, git) {
+            *changed |= git_releases::follow(&mut change, &product.id, git).await?;
+        }
+        applied.count(*line, saved)?;
+    }
+    let new_products: Vec<_> = file.products.iter().map(|(_, (product, _))| product.id.as_str()).collect();
+    for (line, plan) in &file.plans {
+        applied.count(*line, products::save_plan_in(&mut change, plan, &new_products).await)?;
+    }
+    for (line, key) in &file.api_keys {
+        applied.count(*line, api_keys::save(&mut change, key).await)?;
+    }
+    for (line, webhook) in &file.webhooks {
+        applied.count(*line, webhooks::save_in(&mut change, webhook).await)?;
+    }
+    change.commit().await?;
+    Ok(applied)
+}

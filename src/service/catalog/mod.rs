@@ -1,0 +1,4 @@
+//! Products and plans, and applying a catalog file.
+
+pub mod apply;
+pub mod products;

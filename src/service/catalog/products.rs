@@ -1,0 +1,117 @@
+//! Products and plans.
+
+use serde_json::json;
+
+use crate::domain::event::{Actor, EventKind};
+use crate::domain::plan::{FlatPlan, Plan};
+use crate::domain::product::{Product, ProductDraft, ProductKind};
+use crate::domain::text::{self, Problem};
+use crate::service::runtime::catalog;
+use crate::service::runtime::change::Change;
+use crate::service::{App, Error, Result};
+use crate::store::{self, connection};
+
+pub async fn save(app: &App, actor: &Actor, product: &ProductDraft) -> Result<Product> {
+    product.check()?;
+    let mut change = Change::begin(app, actor).await?;
+    save_in(&mut change, product).await?;
+    change.commit().await?;
+    catalog::current(app).await?.product(&product.id).cloned()
+}
+
+/// Licenses that were issued before keep the terms that they copied.
+pub async fn save_plan(app: &App, actor: &Actor, plan: &Plan) -> Result<()> {
+    plan.check()?;
+    let mut change = Change::begin(app, actor).await?;
+    save_plan_in(&mut change, plan, &[]).await?;
+    change.commit().await
+}
+
+/// Refuses an id that is taken.
+pub(in crate::service) async fn create_in(change: &mut Change<'_>, draft: &ProductDraft) -> Result<Product> {
+    draft.check()?;
+    if !insert(change, draft).await? {
+        return Err(Error::Conflict(format!("a product named {} already exists", draft.id)));
+    }
+    audit_save(change, draft);
+    drafted(change, draft)
+}
+
+/// Refuses an id that is taken.
+pub(in crate::service) async fn create_plan_in(change: &mut Change<'_>, plan: &Plan) -> Result<()> {
+    plan.check()?;
+    connection::take_turn(change.conn(), "new plan").await?;
+    if store::products::all_plans(change.conn()).await?.iter().any(|stored| stored.id == plan.id) {
+        return Err(Error::Conflict(format!("a plan named {} already exists", plan.id)));
+    }
+    save_plan_in(change, plan, &[]).await.map(drop)
+}
+
+fn audit_save(change: &mut Change, draft: &ProductDraft) {
+    change.audit(EventKind::ProductSaved, &draft.id, json!({ "name": draft.name, "type": draft.kind }));
+}
+
+/// Whether anything differed.
+pub(in crate::service) async fn save_in(change: &mut Change<'_>, draft: &ProductDraft) -> Result<bool> {
+    let changed = insert(change, draft).await?
+        || store::products::update(change.conn(), &draft.id, draft.name.as_deref(), draft.kind).await?;
+    if changed {
+        audit_save(change, draft);
+    }
+    Ok(changed)
+}
+
+/// Creates the product if it is unknown, and returns its type.
+pub(in crate::service) async fn ensure(
+    change: &mut Change<'_>,
+    id: &str,
+    kind: Option<ProductKind>,
+) -> Result<ProductKind> {
+    if let Some(product) = change.catalog.products.get(id) {
+        return Ok(product.kind);
+    }
+    text::check_slug("product", id)?;
+    if insert(change, &ProductDraft { id: id.to_owned(), name: None, kind }).await? {
+        change.audit(EventKind::ProductSaved, id, json!({ "type": kind }));
+    }
+    Ok(kind.unwrap_or_default())
+}
+
+/// False if the product exists.
+pub(in crate::service) async fn insert(change: &mut Change<'_>, draft: &ProductDraft) -> Result<bool> {
+    let product = drafted(change, draft)?;
+    Ok(store::products::insert(change.conn(), &product).await?)
+}
+
+fn drafted(change: &Change, draft: &ProductDraft) -> Result<Product> {
+    Ok(Product {
+        id: draft.id.clone(),
+        name: draft.name.clone().unwrap_or_else(|| draft.id.clone()),
+        kind: draft.kind.unwrap_or_default(),
+        signing_key: change.catalog.keyring.current(change.now)?.id.clone(),
+    })
+}
+
+/// Whether anything differed. `new_products` are those that this change has saved.
+pub(in crate::service) async fn save_plan_in(
+    change: &mut Change<'_>,
+    plan: &Plan,
+    new_products: &[&str],
+) -> Result<bool> {
+    if !change.catalog.products.contains_key(&plan.product) && !new_products.contains(&plan.product.as_str()) {
+        return Err(Problem::new("product", format_args!("{:?} does not exist", plan.product)).into());
+    }
+    match change.catalog.plans.get(&plan.id) {
+        Some(stored) if stored == plan => return Ok(false),
+        Some(stored) if stored.product != plan.product => {
+            return Err(Problem::new(
+                "product",
+                format_args!("of plan {} is {}, and cannot change", plan.id, stored.product),
+            )
+            .into());
+        }
+        _ => store::products::save_plan(change.conn(), plan).await?,
+    }
+    change.audit(EventKind::PlanSaved, &plan.id, json!(FlatPlan::from(plan.clone())));
+    Ok(true)
+}

@@ -1,0 +1,12 @@
+//! Issuing and changing licenses, and their seats, transfers and usage.
+
+pub mod browse;
+pub mod check_ins;
+pub mod issuing;
+pub mod licenses;
+pub mod look_up;
+pub mod machines;
+pub mod portal;
+pub mod seats;
+pub mod transfers;
+pub mod usage;

@@ -1,0 +1,60 @@
+//! A customer's visit to their own license. The browser keeps the key sealed, so no node keeps a session.
+
+use base64::prelude::*;
+use chrono::TimeDelta;
+
+use super::look_up::{self, Found, Presented};
+use crate::domain::event::Actor;
+use crate::domain::license::LicenseRef;
+use crate::domain::refusal::Refusal;
+use crate::domain::release::{Channel, Release};
+use crate::service::releases::downloads;
+use crate::service::{App, Error, Result};
+
+const PASS_LIFE: TimeDelta = TimeDelta::hours(2);
+const PLACE: &str = "portal pass";
+
+/// Trades a key for a pass. A wrong key counts against the caller's address.
+pub async fn enter(app: &App, actor: &Actor, typed: &str) -> Result<String> {
+    let find = |key| look_up::presented(app, actor, Presented { key, product: None });
+    // A key that is pasted from an email brings these along; an imported one may really have them.
+    let bare =
+        typed.trim_matches(|edge: char| edge.is_whitespace() || matches!(edge, '\u{200b}'..='\u{200f}' | '\u{feff}'));
+    let found = match find(typed).await {
+        Err(Error::NotFound(_)) if bare != typed => find(bare).await,
+        found => found,
+    }?;
+    let claim = [&(found.now + PASS_LIFE).timestamp().to_be_bytes(), found.license.key.as_bytes()].concat();
+    Ok(BASE64_URL_SAFE_NO_PAD.encode(app.sealer.seal(PLACE, &claim)))
+}
+
+/// The license as it is now. `None` once the pass is too old, or the license is gone.
+pub async fn resume(app: &App, pass: &str) -> Result<Option<Found>> {
+    let Some(key) = key_in(app, pass) else { return Ok(None) };
+    match look_up::find(app, LicenseRef::Key(&key)).await {
+        Err(Error::NotFound(_)) => Ok(None),
+        found => found.map(Some),
+    }
+}
+
+fn key_in(app: &App, pass: &str) -> Option<String> {
+    let claim = app.sealer.open(PLACE, &BASE64_URL_SAFE_NO_PAD.decode(pass).ok()?)?;
+    let (expiry, key) = claim.split_first_chunk()?;
+    String::from_utf8(key.to_vec()).ok().filter(|_| app.now().timestamp() < i64::from_be_bytes(*expiry))
+}
+
+/// Tells licenses apart in a form, without giving away the key or how many were sold.
+pub fn stamp(app: &App, found: &Found) -> String {
+    hex::encode(&app.sealer.tag("portal stamp", &found.license.id.to_be_bytes())[..8])
+}
+
+/// The releases that belong to a license, each with whether it may be downloaded: those of its own
+/// product first, and within a product the highest version first.
+pub fn releases<'a>(app: &App, found: &'a Found) -> Vec<(&'a Release, Result<(), Refusal>)> {
+    let Found { license, catalog, now } = found;
+    let others = catalog.products.keys().filter(|product| **product != license.product);
+    let offered =
+        [&license.product].into_iter().chain(others).flat_map(|product| catalog.offered(product, Channel::Beta));
+    let theirs = offered.filter(|release| catalog.opens(&license.product, release));
+    theirs.map(|release| (release, downloads::entitlement(app, license, release, *now))).collect()
+}

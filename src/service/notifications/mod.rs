@@ -1,0 +1,3 @@
+//! What Keystead sends out when something changes.
+
+pub mod webhooks;

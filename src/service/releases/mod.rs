@@ -1,0 +1,8 @@
+//! Publishing releases, and who is offered them.
+
+pub mod composer;
+pub mod downloads;
+mod git;
+pub mod git_releases;
+pub mod publishing;
+pub mod updates;

@@ -1,0 +1,241 @@
+//! Publishing and withdrawing releases.
+
+use std::fs::File;
+use std::sync::{Arc, PoisonError};
+
+use serde_json::{Map, Value, json};
+use tokio::io::AsyncReadExt;
+
+use crate::domain::event::{Actor, EventKind};
+use crate::domain::product::ProductDraft;
+use crate::domain::release::{Channel, Release, StoredFile};
+use crate::domain::text::{self, Problem, tame};
+use crate::domain::time::Time;
+use crate::domain::webhook::Topic;
+use crate::formats::packages::{self, Package, PackageError};
+use crate::formats::updatepulse::record;
+use crate::service::catalog::products;
+use crate::service::runtime::catalog::Catalog;
+use crate::service::runtime::change::Change;
+use crate::service::{App, Error, Result};
+use crate::store::releases::CHUNK_BYTES;
+use crate::store::{self, connection};
+
+const UNKNOWN: Error = Error::NotFound("release");
+
+/// Reads and checks a zip. With `slug`, one with another root folder, or none, is repacked under it.
+pub async fn inspect(file: File, slug: Option<String>) -> Result<Package, PackageError> {
+    let reading = tokio::task::spawn_blocking(move || packages::read(file, slug.as_deref()));
+    reading.await.map_err(|error| PackageError::Io(std::io::Error::other(error)))?
+}
+
+/// Stores a package, creating its product if need be. A version that exists is replaced, and keeps
+/// its date unless one is given, so that nobody loses a release that they were entitled to.
+pub async fn publish(
+    app: &App,
+    actor: &Actor,
+    package: Package,
+    channel: Channel,
+    released_at: Option<Time>,
+) -> Result<Release> {
+    let mut change = Change::begin(app, actor).await?;
+    let release = publish_in(&mut change, package, channel, released_at).await?;
+    change.commit().await?;
+    Ok(release)
+}
+
+pub(in crate::service) async fn publish_in(
+    change: &mut Change<'_>,
+    package: Package,
+    channel: Channel,
+    released_at: Option<Time>,
+) -> Result<Release> {
+    let existing = lock(change, &package.slug).await?;
+    if let Some(other) =
+        existing.iter().filter_map(|release| release.file.as_ref()).find(|file| file.kind != package.kind)
+    {
+        return Err(Problem::new(
+            "file",
+            format_args!("is a {}, but {} is a {}", package.kind, package.slug, other.kind),
+        )
+        .into());
+    }
+    let draft =
+        ProductDraft { id: package.slug.clone(), name: Some(tame(&package.name, 255)), kind: Some(package.kind) };
+    if !products::insert(change, &draft).await? {
+        store::products::update(change.conn(), &draft.id, None, draft.kind).await?;
+    }
+
+    let file = StoredFile {
+        name: package.name,
+        kind: package.kind,
+        requires_license: package.requires_license,
+        licensed_with: package.licensed_with,
+        size: package.size,
+        digests: serde_json::from_value(json!(package.digests)).map_err(Error::internal)?,
+        published_at: change.now,
+    };
+    let former = existing.into_iter().find(|release| release.version == package.version);
+    let released_at = released_at.or(former.as_ref().map(|former| former.released_at)).unwrap_or(change.now);
+    let mut release = Release {
+        id: 0,
+        product: package.slug,
+        version: package.version,
+        channel,
+        released_at,
+        yanked_at: None,
+        url: None,
+        file: Some(file),
+    };
+    let sha256 = |release: &Release| release.file.as_ref().map(|file| file.digest("sha256").to_owned());
+    match former {
+        Some(former) if sha256(&former) == sha256(&release) => {
+            release = Release { id: former.id, file: former.file.clone(), ..release };
+            if release == former {
+                return Ok(release);
+            }
+            store::releases::update(change.conn(), &release).await?;
+        }
+        former => {
+            store::releases::delete(change.conn(), former.map(|former| former.id).as_slice()).await?;
+            release.id = store::releases::insert(change.conn(), &release, Some(&package.metadata)).await?;
+            store_file(change, release.id, package.file).await?;
+        }
+    }
+    finish(change, EventKind::ReleasePublished, release).await
+}
+
+async fn store_file(change: &mut Change<'_>, release_id: i64, file: File) -> Result<()> {
+    let mut file = tokio::fs::File::from_std(file);
+    let mut chunk = Vec::with_capacity(CHUNK_BYTES as usize);
+    for number in 0.. {
+        chunk.clear();
+        if (&mut file).take(CHUNK_BYTES).read_to_end(&mut chunk).await.map_err(Error::internal)? == 0 {
+            break;
+        }
+        store::releases::insert_chunk(change.conn(), release_id, number, &chunk).await?;
+    }
+    Ok(())
+}
+
+/// A release that is hosted elsewhere.
+pub struct Link {
+    pub product: String,
+    pub version: String,
+    pub channel: Channel,
+    /// Absent: now.
+    pub released_at: Option<Time>,
+    pub url: String,
+}
+
+/// Adding a version again corrects its date, channel or URL.
+pub async fn add(app: &App, actor: &Actor, link: Link) -> Result<Release> {
+    let mut change = Change::begin(app, actor).await?;
+    let release = add_in(&mut change, link).await?;
+    change.commit().await?;
+    Ok(release)
+}
+
+pub(in crate::service) async fn add_in(change: &mut Change<'_>, link: Link) -> Result<Release> {
+    text::check_name("version", &link.version)?;
+    text::check_url("url", &link.url)?;
+    let existing = lock(change, &link.product).await?;
+    change.catalog.product(&link.product)?;
+    let former = existing.into_iter().find(|release| release.version == link.version);
+    let mut release = Release {
+        id: former.as_ref().map_or(0, |former| former.id),
+        product: link.product,
+        version: link.version,
+        channel: link.channel,
+        released_at: link.released_at.or(former.as_ref().map(|former| former.released_at)).unwrap_or(change.now),
+        yanked_at: None,
+        url: Some(link.url),
+        file: None,
+    };
+    match former {
+        Some(former) if former == release => return Ok(release),
+        Some(former) if former.file.is_some() => {
+            return Err(Error::Conflict(format!("version {} is already published as a file", former.version)));
+        }
+        _ => store::releases::delete(change.conn(), &[release.id]).await?,
+    }
+    release.id = store::releases::insert(change.conn(), &release, None).await?;
+    finish(change, EventKind::ReleasePublished, release).await
+}
+
+/// A yanked release is kept, but neither offered nor served.
+pub async fn set_yanked(app: &App, actor: &Actor, product: &str, version: &str, yanked: bool) -> Result<Release> {
+    let mut change = Change::begin(app, actor).await?;
+    let existing = lock(&mut change, product).await?;
+    let mut release = existing.into_iter().find(|release| release.version == version).ok_or(UNKNOWN)?;
+    if release.yanked_at.is_some() == yanked {
+        return Ok(release);
+    }
+    release.yanked_at = yanked.then_some(change.now);
+    store::releases::update(change.conn(), &release).await?;
+    let kind = if yanked { EventKind::ReleaseYanked } else { EventKind::ReleaseRestored };
+    let release = finish(&mut change, kind, release).await?;
+    change.commit().await?;
+    Ok(release)
+}
+
+/// Deletes every release of a product. The product and its licenses stay.
+pub async fn delete_all(app: &App, actor: &Actor, product: &str) -> Result<()> {
+    let mut change = Change::begin(app, actor).await?;
+    let existing = lock(&mut change, product).await?;
+    let latest =
+        existing.iter().find(|release| release.is_offered_on(Channel::Stable)).or(existing.first()).ok_or(UNKNOWN)?;
+    announce(&mut change, EventKind::PackageDeleted, Topic::PackageDeleted, latest).await?;
+    let ids: Vec<_> = existing.iter().map(|release| release.id).collect();
+    store::releases::delete(change.conn(), &ids).await?;
+    change.commit().await
+}
+
+/// Records a download through the Package API.
+pub async fn note_download(app: &App, actor: &Actor, release: &Release) -> Result<()> {
+    let mut change = Change::begin(app, actor).await?;
+    announce(&mut change, EventKind::PackageDownloaded, Topic::PackageDownloaded, release).await?;
+    change.commit().await
+}
+
+/// What the package says of itself; empty for a release that is hosted elsewhere.
+pub async fn metadata(app: &App, catalog: &Catalog, release: &Release) -> Result<Arc<Map<String, Value>>> {
+    if let Some(known) = catalog.metadata.read().unwrap_or_else(PoisonError::into_inner).get(&release.id) {
+        return Ok(known.clone());
+    }
+    let metadata = Arc::new(store::releases::metadata(&app.pool, release.id).await?.ok_or(UNKNOWN)?);
+    catalog.metadata.write().unwrap_or_else(PoisonError::into_inner).insert(release.id, metadata.clone());
+    Ok(metadata)
+}
+
+/// The release in the words of the Package API.
+pub async fn as_package(app: &App, catalog: &Catalog, release: &Release) -> Result<Map<String, Value>> {
+    Ok(record::package(release, &*metadata(app, catalog, release).await?))
+}
+
+/// Gives the change a product's releases to itself; they come highest version first.
+async fn lock(change: &mut Change<'_>, product: &str) -> Result<Vec<Release>> {
+    text::check_name("product", product)?;
+    connection::take_turn(change.conn(), &format!("releases:{product}")).await?;
+    let mut existing = store::releases::of_product(change.conn(), product).await?;
+    existing.sort_by(Release::newest_first);
+    Ok(existing)
+}
+
+async fn finish(change: &mut Change<'_>, kind: EventKind, release: Release) -> Result<Release> {
+    announce(change, kind, Topic::PackageUpdated, &release).await?;
+    Ok(release)
+}
+
+async fn announce(change: &mut Change<'_>, kind: EventKind, topic: Topic, release: &Release) -> Result<()> {
+    let metadata = store::releases::metadata(change.conn(), release.id).await?.unwrap_or_default();
+    change.audit(kind, &release.product, json!({ "version": release.version, "channel": release.channel }));
+    change.announce(topic, || {
+        let mut content = record::package(release, &metadata);
+        content.insert("channel".into(), json!(release.channel));
+        content.insert("yanked".into(), json!(release.yanked_at.is_some()));
+        let verb = kind.as_str().rsplit('_').next().unwrap_or_default();
+        (format!("Package {} {} was {verb}.", release.product, release.version), content.into())
+    });
+    Ok(())
+}

@@ -1,0 +1,4 @@
+//! The audit trail and the overview.
+
+pub mod audit;
+pub mod overview;

@@ -1,0 +1,125 @@
+//! What every service needs: the database, the clock, the sealing key and the queues.
+
+use std::sync::Arc;
+
+use chrono::SubsecRound;
+use tokio::sync::{Notify, Semaphore};
+
+use super::batch::Batcher;
+use super::catalog;
+use super::clock::{Clock, SystemClock};
+use super::database::{self, Database};
+use super::guesses::Guesses;
+use super::hooks::Hooks;
+use super::metrics::Metrics;
+use crate::crypto::sealing::Sealer;
+use crate::domain::customer::CustomerRef;
+use crate::domain::event::CheckIn;
+use crate::domain::time::Time;
+use crate::service::Result;
+use crate::service::licensing::{look_up, seats, usage};
+use crate::service::releases::downloads;
+use crate::settings::Settings;
+use crate::store::{self, Pool, connection};
+
+/// What an embedding program supplies.
+#[derive(Clone)]
+pub struct Extensions {
+    pub clock: Arc<dyn Clock>,
+    pub hooks: Option<Arc<dyn Hooks>>,
+}
+
+impl Default for Extensions {
+    fn default() -> Self {
+        Self { clock: Arc::new(SystemClock), hooks: None }
+    }
+}
+
+#[derive(Clone)]
+pub struct App(Arc<Shared>);
+
+pub struct Shared {
+    pub settings: Settings,
+    /// Without a last slash.
+    pub public_url: String,
+    pub hooks: Option<Arc<dyn Hooks>>,
+    pub metrics: Metrics,
+    /// Rung when this process has queued a webhook delivery.
+    pub outbox_bell: Notify,
+    pub(in crate::service) pool: Pool,
+    pub(in crate::service) lane_pool: Pool,
+    pub(in crate::service) sealer: Sealer,
+    pub(in crate::service) guesses: Guesses,
+    pub(in crate::service) catalog: catalog::Cache,
+    pub(in crate::service) downloads: Arc<Semaphore>,
+    pub(in crate::service) queues: Queues,
+    clock: Arc<dyn Clock>,
+}
+
+#[derive(Default)]
+pub(in crate::service) struct Queues {
+    pub look_ups: Batcher<look_up::Key>,
+    pub summaries: Batcher<look_up::SummaryKey>,
+    pub revisions: Batcher<catalog::Revision>,
+    pub holdings: Batcher<CustomerRef>,
+    pub check_ins: Batcher<CheckIn>,
+    pub seats: Batcher<seats::Request>,
+    pub usage: Batcher<usage::Report>,
+}
+
+impl std::ops::Deref for App {
+    type Target = Shared;
+
+    fn deref(&self) -> &Shared {
+        &self.0
+    }
+}
+
+impl App {
+    /// Migrates the database and checks the sealing key.
+    pub async fn open(settings: Settings, database: &Database, extensions: Extensions) -> anyhow::Result<Self> {
+        let mut first = database.connect().await?;
+        store::migrations::run(&mut first).await?;
+        connection::close(first).await;
+
+        let pool = connection::pool(&database.address, settings.database_connections);
+        let sealer = database::unlock(&pool, &settings, extensions.clock.now().trunc_subsecs(6)).await?;
+        Ok(Self(Arc::new(Shared {
+            public_url: settings.public_url(),
+            hooks: extensions.hooks,
+            metrics: Metrics::default(),
+            outbox_bell: Notify::new(),
+            pool,
+            lane_pool: connection::lane_pool(&database.address),
+            sealer,
+            guesses: Guesses::new(settings.failures_per_minute),
+            catalog: catalog::Cache::default(),
+            downloads: Arc::new(Semaphore::new(downloads::MAX_AT_ONCE)),
+            queues: Queues::default(),
+            clock: extensions.clock,
+            settings,
+        })))
+    }
+
+    /// In whole microseconds, so that a time reads back from PostgreSQL as it was signed.
+    pub fn now(&self) -> Time {
+        self.clock.now().trunc_subsecs(6)
+    }
+
+    /// The public URL's path without a last slash: empty, or like `/licenses`.
+    pub fn base_path(&self) -> &str {
+        let after_scheme = self.public_url.split_once("://").map_or("", |(_, rest)| rest);
+        after_scheme.find('/').map_or("", |start| &after_scheme[start..])
+    }
+
+    /// Whether the vendor has stored anything yet.
+    pub async fn has_data(&self) -> Result<bool> {
+        Ok(store::instance::has_data(&self.pool).await?)
+    }
+
+    pub async fn close(&self) {
+        // A connection that hangs must not keep the process from ending.
+        let closing = futures_util::future::join(self.pool.close(), self.lane_pool.close());
+        let _ = tokio::time::timeout(std::time::Duration::from_secs(2), closing).await;
+    }
+}

@@ -1,0 +1,211 @@
+//! One transaction. It gathers changed licenses, audit events and webhook deliveries, and writes
+//! each kind with one statement when it commits.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use serde_json::{Value, json};
+
+use super::catalog::{self, Catalog};
+use crate::domain::event::{Actor, Event, EventKind};
+use crate::domain::license::{License, LicenseRef, fold_key};
+use crate::domain::seat::Seating;
+use crate::domain::time::Time;
+use crate::domain::webhook::Topic;
+use crate::formats::updatepulse::record;
+use crate::service::{App, Error, Result};
+use crate::store::deliveries::NewDelivery;
+use crate::store::licenses::Selection;
+use crate::store::{self, Conn, Transaction, connection};
+
+struct Held {
+    stored: License,
+    current: License,
+}
+
+pub struct Change<'a> {
+    pub app: &'a App,
+    /// As it was when the change began.
+    pub catalog: Arc<Catalog>,
+    pub now: Time,
+    /// A batch sets it for each of its requests.
+    pub actor: Actor,
+    transaction: Transaction,
+    held: BTreeMap<i64, Held>,
+    events: Vec<Event>,
+    deliveries: Vec<NewDelivery>,
+}
+
+impl<'a> Change<'a> {
+    pub async fn begin(app: &'a App, actor: &Actor) -> Result<Self> {
+        let catalog = catalog::current(app).await?;
+        let transaction = connection::begin(&app.pool).await?;
+        let (held, events, deliveries) = Default::default();
+        Ok(Self { app, catalog, now: app.now(), actor: actor.clone(), transaction, held, events, deliveries })
+    }
+
+    pub fn conn(&mut self) -> &mut Conn {
+        &mut self.transaction
+    }
+
+    /// Locks licenses until the commit; [`Self::held`] then has them.
+    pub async fn lock_all(&mut self, selection: &Selection) -> Result<()> {
+        let licenses = store::licenses::lock(self.conn(), selection).await?;
+        // The wait for the lock may have been long.
+        self.now = self.app.now();
+        licenses.into_iter().for_each(|license| self.hold(license));
+        Ok(())
+    }
+
+    pub async fn lock(&mut self, wanted: LicenseRef<'_>) -> Result<License> {
+        let mut selection = Selection::default();
+        match wanted {
+            LicenseRef::Id(id) => selection.ids.push(id),
+            LicenseRef::Key(key) if key.contains('\0') => return Err(Error::NO_LICENSE),
+            LicenseRef::Key(key) => selection.folded_keys.push(fold_key(key)),
+        }
+        self.lock_all(&selection).await?;
+        let is_wanted = |license: &&License| {
+            selection.ids.contains(&license.id) || selection.folded_keys.contains(&fold_key(&license.key))
+        };
+        self.held().find(is_wanted).cloned().ok_or(Error::NO_LICENSE)
+    }
+
+    /// Takes in a license that this transaction has locked or inserted.
+    pub fn hold(&mut self, stored: License) {
+        let mut current = stored.clone();
+        current.drop_lapsed_seats(self.now);
+        self.held.entry(stored.id).or_insert(Held { stored, current });
+    }
+
+    /// The locked licenses, with what has been staged so far.
+    pub fn held(&self) -> impl Iterator<Item = &License> {
+        self.held.values().map(|held| &held.current)
+    }
+
+    pub fn held_by_id(&self, id: i64) -> Option<&License> {
+        self.held.get(&id).map(|held| &held.current)
+    }
+
+    /// Will store a locked license as it is here, and returns it as it was. Alone, it leaves no trace.
+    pub fn stage(&mut self, license: &License) -> Result<License> {
+        let held =
+            self.held.get_mut(&license.id).ok_or_else(|| Error::internal("a license was changed without its lock"))?;
+        let before = std::mem::replace(&mut held.current, license.clone());
+        if before.runs_until() != license.runs_until() {
+            held.current.schedule_expiry_notice(self.now);
+        }
+        Ok(before)
+    }
+
+    /// Stages an edit of any kind, with its event and webhook. Does nothing if nothing differs.
+    pub fn edit(&mut self, kind: EventKind, license: &License, detail: Value) -> Result<()> {
+        license.check()?;
+        let before = self.stage(license)?;
+        if before != *license {
+            self.audit_license(kind, license, detail);
+            self.announce_edit(kind, &before, self.now, license);
+        }
+        Ok(())
+    }
+
+    /// `before` is shown as it stood at `then`.
+    pub fn announce_edit(&mut self, kind: EventKind, before: &License, then: Time, after: &License) {
+        let now = self.now;
+        self.announce(Topic::LicenseEdit, || {
+            let content = json!({ "new": record::license(after, now), "original": record::license(before, then) });
+            (format!("License {} was {kind}.", after.key), content)
+        });
+    }
+
+    /// Records a seat that was granted, and the one that made room for it. The caller stages the license.
+    pub fn seat_taken(&mut self, license: &License, seating: &Seating, detail: Value) {
+        if let Some(displaced) = &seating.displaced {
+            self.seat_moved(EventKind::Deactivated, license, displaced, json!({ "replaced_by": seating.name }));
+        }
+        if !seating.repeated {
+            self.seat_moved(EventKind::Activated, license, &seating.name, detail);
+        }
+    }
+
+    /// Records that `seat` was taken or freed. The caller stages the license.
+    pub fn seat_moved(&mut self, kind: EventKind, license: &License, seat: &str, mut detail: Value) {
+        detail["fingerprint"] = seat.into();
+        self.audit_license(kind, license, detail);
+        let topic = if kind == EventKind::Activated { Topic::LicenseActivate } else { Topic::LicenseDeactivate };
+        let now = self.now;
+        self.announce(topic, || {
+            let mut content = record::license(license, now);
+            content.insert("license_signature".into(), record::signature(license, seat).into());
+            content.insert("domain".into(), seat.into());
+            (format!("License {} was {kind} for {seat}.", license.key), content.into())
+        });
+    }
+
+    pub fn audit_license(&mut self, kind: EventKind, license: &License, detail: Value) {
+        self.push_event(kind, &license.key, Some(license.id), detail);
+    }
+
+    pub fn audit(&mut self, kind: EventKind, subject: &str, detail: Value) {
+        self.push_event(kind, subject, None, detail);
+    }
+
+    fn push_event(&mut self, kind: EventKind, subject: &str, license_id: Option<i64>, detail: Value) {
+        self.events.push(Event {
+            at: self.now,
+            kind: kind.as_str().to_owned(),
+            subject: subject.to_owned(),
+            license_id,
+            actor: self.actor.name.to_string(),
+            address: self.actor.address.map(|address| address.to_string()),
+            detail,
+        });
+    }
+
+    /// Queues a webhook. `message` gives its sentence and content, and is only called if an endpoint listens.
+    pub fn announce(&mut self, topic: Topic, message: impl FnOnce() -> (String, Value)) {
+        let mut listeners = self.catalog.webhooks.iter().filter(|webhook| webhook.wants(topic)).peekable();
+        if listeners.peek().is_some() {
+            let (description, content) = message();
+            let content = content.to_string();
+            self.deliveries.extend(listeners.map(|webhook| NewDelivery {
+                webhook_id: webhook.id,
+                topic,
+                description: description.clone(),
+                content: content.clone(),
+            }));
+        }
+    }
+
+    /// Deletes a locked license.
+    pub async fn delete(&mut self, id: i64) -> Result<()> {
+        self.held.remove(&id);
+        Ok(store::licenses::delete(self.conn(), id).await?)
+    }
+
+    pub async fn commit(self) -> Result<()> {
+        let Self { app, now, mut transaction, held, events, deliveries, .. } = self;
+        store::licenses::save(
+            &mut transaction,
+            held.into_values().map(|held| (held.stored, held.current)).collect::<Vec<_>>(),
+        )
+        .await?;
+        if !events.is_empty() {
+            store::events::insert(&mut *transaction, &events).await?;
+        }
+        if !deliveries.is_empty() {
+            store::deliveries::insert(&mut *transaction, &deliveries, now).await?;
+        }
+        transaction.commit().await?;
+
+        if !deliveries.is_empty() {
+            app.outbox_bell.notify_one();
+        }
+        if let Some(hooks) = &app.hooks {
+            // The change is made, so a subscriber's panic must not be taken for its failure.
+            let tell = std::panic::AssertUnwindSafe(|| events.iter().for_each(|event| hooks.on_event(event)));
+            let _ = std::panic::catch_unwind(tell);
+        }
+        Ok(())
+    }
+}

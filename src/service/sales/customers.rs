@@ -1,0 +1,129 @@
+//! Customers, and the licenses that they hold.
+
+use serde_json::json;
+
+use crate::domain::customer::{Contact, Customer, CustomerRef};
+use crate::domain::event::{Actor, EventKind};
+use crate::domain::license::License;
+use crate::domain::page::{Page, PageRequest};
+use crate::domain::text::tame;
+use crate::domain::webhook::Topic;
+use crate::service::licensing::licenses::differences;
+use crate::service::runtime::batch::{Batched, Lane};
+use crate::service::runtime::change::Change;
+use crate::service::{App, Error, Result};
+use crate::store;
+use crate::store::licenses::Selection;
+
+pub(in crate::service) const UNKNOWN: Error = Error::NotFound("customer");
+
+pub async fn find(app: &App, customer: &CustomerRef) -> Result<Customer> {
+    customer.check()?;
+    store::customers::find(&app.pool, &[customer]).await?.pop().ok_or(UNKNOWN)
+}
+
+/// `search` is the start of an external id, a name or an email.
+pub async fn list(app: &App, search: Option<&str>, page: PageRequest) -> Result<Page<Customer>> {
+    let search = search.map(str::trim).filter(|text| !text.is_empty()).map(|text| tame(text, 255));
+    Ok(store::customers::list(&app.pool, search.as_deref(), page).await?)
+}
+
+/// Those that may run now, oldest first, in one query.
+pub async fn live_licenses(app: &App, customer: &CustomerRef) -> Result<Vec<License>> {
+    customer.check()?;
+    let mut licenses = app.queues.holdings.submit(app, customer.clone()).await?.ok_or(UNKNOWN)?;
+    let now = app.now();
+    licenses.retain(|license| license.ensure_usable(now).is_ok());
+    licenses.iter_mut().for_each(|license| license.drop_lapsed_seats(now));
+    Ok(licenses)
+}
+
+impl Batched for CustomerRef {
+    type Output = Option<Vec<License>>;
+    const NAME: &'static str = "holdings";
+
+    async fn run(app: &App, lane: &mut Lane, customers: &[Self]) -> Result<Vec<Self::Output>> {
+        Ok(store::licenses::of_customers(lane.connection(app).await?, customers).await?)
+    }
+}
+
+pub async fn add(app: &App, actor: &Actor, external_id: Option<&str>, contact: &Contact) -> Result<Customer> {
+    let mut change = Change::begin(app, actor).await?;
+    let customer = add_in(&mut change, external_id, contact).await?;
+    change.commit().await?;
+    Ok(customer)
+}
+
+pub(in crate::service) async fn add_in(
+    change: &mut Change<'_>,
+    external_id: Option<&str>,
+    contact: &Contact,
+) -> Result<Customer> {
+    let taken = || Error::Conflict("a customer with this id already exists".to_owned());
+    insert(change, external_id, contact).await?.ok_or_else(taken)
+}
+
+/// Sets a customer's contact, creating them if it is an unknown external id. Their licenses follow,
+/// unless one was given a name or an email of its own.
+pub async fn save(app: &App, actor: &Actor, customer: &CustomerRef, contact: &Contact) -> Result<Customer> {
+    let mut change = Change::begin(app, actor).await?;
+    let before = lock_or_add(&mut change, customer, contact).await?;
+    let name = contact.name.clone().unwrap_or_else(|| before.name.clone());
+    let customer =
+        Customer { name, email: contact.email.clone().unwrap_or_else(|| before.email.clone()), ..before.clone() };
+    if customer != before {
+        store::customers::update(change.conn(), &customer).await?;
+        record(&mut change, EventKind::CustomerEdited, Topic::CustomerEdit, "edited", &customer);
+        for held in lock_licenses(&mut change, &customer).await? {
+            let mut license = held.clone();
+            if license.owner_name == before.name {
+                license.owner_name.clone_from(&customer.name);
+            }
+            if license.email == before.email {
+                license.email.clone_from(&customer.email);
+            }
+            change.edit(EventKind::Edited, &license, differences(&held, &license, change.now))?;
+        }
+    }
+    change.commit().await?;
+    Ok(customer)
+}
+
+/// Oldest first, without the revoked ones.
+pub(in crate::service) async fn lock_licenses(change: &mut Change<'_>, customer: &Customer) -> Result<Vec<License>> {
+    change.lock_all(&Selection { customers: vec![customer.id], ..Selection::default() }).await?;
+    Ok(change.held().filter(|license| license.customer_id == Some(customer.id)).cloned().collect())
+}
+
+/// `contact` is only used for a customer who is new.
+pub(in crate::service) async fn lock_or_add(
+    change: &mut Change<'_>,
+    customer: &CustomerRef,
+    contact: &Contact,
+) -> Result<Customer> {
+    customer.check()?;
+    contact.check()?;
+    if let Some(found) = store::customers::lock(change.conn(), customer).await? {
+        return Ok(found);
+    }
+    let CustomerRef::External(external_id) = customer else { return Err(UNKNOWN) };
+    match insert(change, Some(external_id), contact).await? {
+        Some(added) => Ok(added),
+        // Another transaction has just added them.
+        None => store::customers::lock(change.conn(), customer).await?.ok_or(UNKNOWN),
+    }
+}
+
+async fn insert(change: &mut Change<'_>, external_id: Option<&str>, contact: &Contact) -> Result<Option<Customer>> {
+    external_id.map_or(Ok(()), |id| CustomerRef::External(id.to_owned()).check())?;
+    contact.check()?;
+    let now = change.now;
+    let added = store::customers::insert(change.conn(), external_id, contact, now).await?;
+    Ok(added.inspect(|customer| record(change, EventKind::CustomerAdded, Topic::CustomerAdd, "added", customer)))
+}
+
+fn record(change: &mut Change, kind: EventKind, topic: Topic, verb: &str, customer: &Customer) {
+    let name = customer.external_id.clone().unwrap_or_else(|| customer.id.to_string());
+    change.audit(kind, &name, json!({ "customer_id": customer.id, "name": customer.name, "email": customer.email }));
+    change.announce(topic, || (format!("Customer {name} was {verb}."), json!(customer)));
+}
