@@ -5,8 +5,7 @@ use super::output::{self, Output, joined};
 use crate::crypto::random;
 use crate::domain::api_key::{ApiKeyDraft, Scope, parse_network};
 use crate::service::access::api_keys;
-use crate::service::once;
-use crate::service::runtime::catalog;
+use crate::service::runtime::{catalog_cache, idempotency};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -37,12 +36,12 @@ impl Command {
                 let key =
                     api_keys::create(app, actor, &ApiKeyDraft { id, secret: random::secret(), scopes, allowed_ips })
                         .await?;
-                let document = once::with_secret(&key, &key.secret);
+                let document = idempotency::with_secret(&key, &key.secret);
                 let fields = output::fields([("Id", key.id), ("Secret", key.secret), ("Scopes", joined(&key.scopes))]);
                 Ok(Output::new(&document, format!("{fields}\n\nKeep the secret: it is not shown again.")))
             }
             Self::List => {
-                let catalog = catalog::current(app).await?;
+                let catalog = catalog_cache::current(app).await?;
                 Ok(Output::list(
                     &catalog.api_keys.values().collect::<Vec<_>>(),
                     ["id", "scopes", "from", "revoked"],

@@ -9,7 +9,7 @@ use crate::domain::amount;
 use crate::domain::plan::FlatPlan;
 use crate::formats::catalog_file;
 use crate::service::catalog::apply;
-use crate::service::runtime::catalog;
+use crate::service::runtime::catalog_cache;
 
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  keystead apply catalog.toml")]
@@ -29,7 +29,7 @@ impl Apply {
 }
 
 pub async fn show(context: &Context<'_>) -> anyhow::Result<Output> {
-    let catalog = catalog::current(context.app).await?;
+    let catalog = catalog_cache::current(context.app).await?;
     let products: Vec<_> = catalog.products.values().collect();
     let plans: Vec<FlatPlan> = catalog.plans.values().cloned().map(Into::into).collect();
     let product_rows =

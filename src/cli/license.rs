@@ -14,7 +14,7 @@ use crate::service::licensing::issuing::{self, NewLicense};
 use crate::service::licensing::licenses::{self, Renewal};
 use crate::service::licensing::{look_up, seats};
 use crate::service::reports::audit;
-use crate::service::runtime::catalog;
+use crate::service::runtime::catalog_cache;
 use crate::service::runtime::view::LicenseView;
 
 #[derive(Subcommand)]
@@ -109,7 +109,7 @@ impl Filter {
     /// A mistyped id is an error, and not an empty list.
     pub async fn resolve(self, app: &App) -> anyhow::Result<LicenseFilter> {
         let Self { search, product, plan, state } = self;
-        let catalog = catalog::current(app).await?;
+        let catalog = catalog_cache::current(app).await?;
         product.as_deref().map(|id| catalog.product(id).with_context(|| format!("--product {id}"))).transpose()?;
         plan.as_deref().map(|id| catalog.plan(id).with_context(|| format!("--plan {id}"))).transpose()?;
         Ok(LicenseFilter { search, product, plan, standing: state, ..LicenseFilter::default() })

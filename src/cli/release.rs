@@ -7,7 +7,7 @@ use super::output::{self, Output, printable};
 use crate::domain::release::{Channel, Release, StoredFile};
 use crate::domain::time::{self, Time};
 use crate::service::releases::publishing::{self, Link};
-use crate::service::runtime::catalog;
+use crate::service::runtime::catalog_cache;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -88,7 +88,7 @@ impl Command {
             ),
             Self::Git(command) => return command.run(context).await,
             Self::List { product } => {
-                let catalog = catalog::current(app).await?;
+                let catalog = catalog_cache::current(app).await?;
                 let products = match &product {
                     Some(id) => vec![catalog.product(id)?],
                     None => catalog.products.values().collect(),
@@ -99,7 +99,7 @@ impl Command {
                 }));
             }
         };
-        let catalog = catalog::current(app).await?;
+        let catalog = catalog_cache::current(app).await?;
         let mut lines = vec![format!("{verb} {} {} ({}).", release.product, release.version, release.channel)];
         let latest = catalog.offered(&release.product, release.channel).next();
         lines.extend(

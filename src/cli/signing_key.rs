@@ -8,9 +8,9 @@ use super::output::{self, Output};
 use super::{Context, input};
 use crate::domain::time::{self, Time};
 use crate::formats::private_key;
-use crate::service::access::rotation::{self, Start};
-use crate::service::runtime::catalog::{self, Catalog};
-use crate::service::runtime::signing_keys::Key;
+use crate::service::access::signing_keys::{self, Start};
+use crate::service::runtime::catalog_cache::{self, Catalog};
+use crate::service::runtime::keyring::Key;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -64,22 +64,22 @@ pub enum Command {
 impl Command {
     pub async fn run(self, Context { app, actor }: &Context<'_>) -> anyhow::Result<Output> {
         let id = match self {
-            Self::List => return list(&*catalog::current(app).await?, app.now()),
-            Self::Show { product } => key_to_pin(&*catalog::current(app).await?, product.as_deref(), app.now())?,
+            Self::List => return list(&*catalog_cache::current(app).await?, app.now()),
+            Self::Show { product } => key_to_pin(&*catalog_cache::current(app).await?, product.as_deref(), app.now())?,
             Self::Rotate { now, at } => {
                 let start = if now { Start::Now } else { at.map_or(Start::AfterNotice, Start::At) };
-                rotation::rotate(app, actor, start).await?
+                signing_keys::rotate(app, actor, start).await?
             }
             Self::Import { file, product, now } => {
                 let secret = private_key::read(&input::read_small(&file)?)
                     .with_context(|| format!("cannot import {}", file.display()))?;
-                rotation::import(app, actor, &secret, now.then_some(Start::Now), &product).await?
+                signing_keys::import(app, actor, &secret, now.then_some(Start::Now), &product).await?
             }
-            Self::Use { id } => rotation::promote(app, actor, &id).await.map(|()| id)?,
-            Self::Pin { id, product } => rotation::pin(app, actor, &id, &product).await.map(|()| id)?,
-            Self::Retire { id } => rotation::retire(app, actor, &id).await.map(|()| id)?,
+            Self::Use { id } => signing_keys::promote(app, actor, &id).await.map(|()| id)?,
+            Self::Pin { id, product } => signing_keys::pin(app, actor, &id, &product).await.map(|()| id)?,
+            Self::Retire { id } => signing_keys::retire(app, actor, &id).await.map(|()| id)?,
         };
-        let catalog = catalog::current(app).await?;
+        let catalog = catalog_cache::current(app).await?;
         let view = KeyView::new(&catalog, catalog.keyring.get(&id)?, app.now())?;
         let text = output::fields([
             ("Id", view.id.to_owned()),

@@ -5,7 +5,7 @@ use super::output::{self, Output, printable};
 use crate::domain::staff::{Role, Staff, StaffDraft};
 use crate::service::App;
 use crate::service::access::staff;
-use crate::service::data::samples;
+use crate::service::data::demo_data;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -65,7 +65,7 @@ impl Command {
 
 /// How to get into the console, where that takes a link. It is printed, and never logged.
 pub async fn welcome(app: &App, is_demo: bool) -> anyhow::Result<String> {
-    if is_demo && let Some(link) = samples::sign_in_link(app).await? {
+    if is_demo && let Some(link) = demo_data::sign_in_link(app).await? {
         return Ok(format!("# The console: open this in a browser\n# {link}\n\n"));
     }
     let link = staff::first_admin_link(app).await?;

@@ -6,8 +6,7 @@ use crate::crypto::random;
 use crate::domain::page::PageRequest;
 use crate::domain::webhook::{DeliveryStatus, WebhookDraft};
 use crate::service::notifications::webhooks;
-use crate::service::once;
-use crate::service::runtime::catalog;
+use crate::service::runtime::{catalog_cache, idempotency};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -48,14 +47,14 @@ impl Command {
             Self::Add { url, events } => {
                 let webhook =
                     webhooks::save(app, actor, &WebhookDraft { url, secret: random::secret(), events }).await?;
-                let document = once::with_secret(&webhook, &webhook.secret);
+                let document = idempotency::with_secret(&webhook, &webhook.secret);
                 Ok(Output::new(
                     &document,
                     output::fields([("Id", webhook.id.to_string()), ("URL", webhook.url), ("Secret", webhook.secret)]),
                 ))
             }
             Self::List => {
-                Ok(Output::list(&catalog::current(app).await?.webhooks, ["id", "url", "events"], |webhook| {
+                Ok(Output::list(&catalog_cache::current(app).await?.webhooks, ["id", "url", "events"], |webhook| {
                     [webhook.id.to_string(), webhook.url.clone(), webhook.events.join(", ")]
                 }))
             }

@@ -9,7 +9,7 @@ use axum::routing::get;
 
 use super::server::caller::{Caller, authorization};
 use super::server::rejection::Rejection;
-use crate::service::runtime::{catalog, metrics};
+use crate::service::runtime::{catalog_cache, metrics};
 use crate::service::{App, Error};
 
 pub fn routes() -> Router<App> {
@@ -17,7 +17,9 @@ pub fn routes() -> Router<App> {
 }
 
 async fn ready(State(app): State<App>) -> Response {
-    catalog::current(&app).await.map_or_else(|error| Rejection::from(error).into_text(), |_| "ready\n".into_response())
+    catalog_cache::current(&app)
+        .await
+        .map_or_else(|error| Rejection::from(error).into_text(), |_| "ready\n".into_response())
 }
 
 async fn scrape(State(app): State<App>, caller: Caller, headers: HeaderMap) -> Response {

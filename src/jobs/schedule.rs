@@ -8,7 +8,7 @@ use futures_util::future::BoxFuture;
 use tokio::task::JoinSet;
 
 use crate::service::access::tokens;
-use crate::service::data::maintenance;
+use crate::service::data::retention;
 use crate::service::releases::git_releases;
 use crate::service::reports::overview;
 use crate::service::{App, Result};
@@ -21,7 +21,7 @@ struct Job {
 }
 
 const JOBS: &[Job] = &[
-    Job { name: "expiries", every: TimeDelta::seconds(10), run: |app| Box::pin(maintenance::announce_expiries(app)) },
+    Job { name: "expiries", every: TimeDelta::seconds(10), run: |app| Box::pin(retention::announce_expiries(app)) },
     Job { name: "figures", every: TimeDelta::minutes(5), run: |app| Box::pin(overview::roll_up(app)) },
     Job {
         name: "tokens",
@@ -29,7 +29,7 @@ const JOBS: &[Job] = &[
         run: |app| Box::pin(async { tokens::delete_expired(app).await.map(drop) }),
     },
     Job { name: "git", every: TimeDelta::minutes(1), run: |app| Box::pin(git_releases::pull_due(app)) },
-    Job { name: "retention", every: TimeDelta::hours(1), run: |app| Box::pin(maintenance::prune(app)) },
+    Job { name: "retention", every: TimeDelta::hours(1), run: |app| Box::pin(retention::prune(app)) },
 ];
 
 pub async fn run(app: &App) -> Infallible {
@@ -44,9 +44,9 @@ pub async fn run(app: &App) -> Infallible {
 }
 
 async fn start_due_jobs(app: &App, running: &mut JoinSet<()>) -> Result<()> {
-    let not_due = maintenance::not_due(app).await?;
+    let not_due = retention::not_due(app).await?;
     for job in JOBS {
-        if !not_due.iter().any(|name| name == job.name) && maintenance::claim(app, job.name, job.every).await? {
+        if !not_due.iter().any(|name| name == job.name) && retention::claim(app, job.name, job.every).await? {
             let app = app.clone();
             running.spawn(async move {
                 if let Err(error) = (job.run)(&app).await {

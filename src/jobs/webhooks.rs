@@ -13,7 +13,7 @@ use crate::crypto::mac::hmac_sha256;
 use crate::domain::webhook::{Delivery, Webhook};
 use crate::formats::updatepulse::record::action;
 use crate::service::notifications::webhooks;
-use crate::service::runtime::catalog;
+use crate::service::runtime::catalog_cache;
 use crate::service::{App, Result};
 
 const AT_ONCE: u32 = 8;
@@ -49,7 +49,7 @@ pub async fn run(app: &App) -> Infallible {
 
 async fn drain(app: &App, outbound: &Outbound, id: i64) -> Result<()> {
     loop {
-        let catalog = catalog::current(app).await?;
+        let catalog = catalog_cache::current(app).await?;
         let Some(webhook) = catalog.webhooks.iter().find(|webhook| webhook.id == id) else { return Ok(()) };
         let deliveries = webhooks::claim(app, id, AT_ONCE, LEASE).await?;
         if deliveries.is_empty() {

@@ -6,7 +6,6 @@ pub mod catalog;
 pub mod data;
 pub mod licensing;
 pub mod notifications;
-pub mod once;
 pub mod releases;
 pub mod reports;
 pub mod runtime;

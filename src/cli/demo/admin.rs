@@ -6,7 +6,7 @@ use crate::domain::api_key::{ApiKeyDraft, Scope};
 use crate::domain::license::License;
 use crate::service::App;
 use crate::service::access::api_keys;
-use crate::service::runtime::catalog::Catalog;
+use crate::service::runtime::catalog_cache::Catalog;
 
 const KEY: &str = "demo-admin";
 

@@ -4,7 +4,7 @@ use super::{curl, program, step};
 use crate::cli::output::shell_word;
 use crate::domain::license::License;
 use crate::service::App;
-use crate::service::runtime::catalog::Catalog;
+use crate::service::runtime::catalog_cache::Catalog;
 
 pub fn tour(app: &App, catalog: &Catalog, license: &License) -> anyhow::Result<String> {
     let machine = json!({ "key": license.key, "product": license.product, "fingerprint": "my-laptop" });

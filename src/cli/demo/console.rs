@@ -2,7 +2,7 @@ use chrono::TimeDelta;
 
 use super::{ACTOR, PRODUCT};
 use crate::service::App;
-use crate::service::data::samples;
+use crate::service::data::demo_data;
 use crate::service::releases::publishing::{self, Link};
 
 /// Earlier releases, and months of sales and check-ins.
@@ -14,5 +14,5 @@ pub async fn seed(app: &App) -> anyhow::Result<()> {
             Link { product: PRODUCT.into(), version: version.into(), url, channel: Default::default(), released_at };
         publishing::add(app, &ACTOR, link).await?;
     }
-    Ok(samples::add(app, &ACTOR).await?)
+    Ok(demo_data::add(app, &ACTOR).await?)
 }

@@ -4,7 +4,7 @@ use super::{curl, program, step};
 use crate::cli::output::shell_word;
 use crate::domain::license::License;
 use crate::service::App;
-use crate::service::runtime::catalog::Catalog;
+use crate::service::runtime::catalog_cache::Catalog;
 
 pub fn tour(app: &App, catalog: &Catalog, license: &License) -> anyhow::Result<String> {
     let body = json!({ "license_id": license.key, "product_id": license.product, "fingerprint_hash": "my-laptop" });

@@ -19,7 +19,7 @@ use crate::service::catalog::apply;
 use crate::service::licensing::issuing::{self, NewLicense};
 use crate::service::licensing::licenses;
 use crate::service::releases::publishing::{self, Link};
-use crate::service::runtime::catalog;
+use crate::service::runtime::catalog_cache;
 
 const ACTOR: Actor = Actor { name: std::borrow::Cow::Borrowed("demo"), address: None };
 const PRODUCT: &str = "demo-app";
@@ -40,7 +40,7 @@ pub async fn prepare(app: &App) -> anyhow::Result<String> {
                 .to_owned(),
         );
     };
-    let catalog = catalog::current(app).await?;
+    let catalog = catalog_cache::current(app).await?;
     let steps = [
         // One line for each protocol.
         engine::tour(app, &catalog, &license)?,

@@ -7,7 +7,7 @@ use crate::crypto::random;
 use crate::domain::api_key::{ApiKeyDraft, Scope};
 use crate::service::App;
 use crate::service::access::api_keys;
-use crate::service::runtime::catalog::Catalog;
+use crate::service::runtime::catalog_cache::Catalog;
 
 const KEY: &str = "demo-sales";
 

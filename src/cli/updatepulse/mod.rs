@@ -10,10 +10,10 @@ use super::{Context, git};
 use crate::domain::product::ProductKind;
 use crate::service::Error;
 use crate::service::access::tokens;
-use crate::service::data::maintenance;
+use crate::service::data::retention;
 use crate::service::releases::git_releases::Pull;
 use crate::service::releases::publishing;
-use crate::service::runtime::catalog;
+use crate::service::runtime::catalog_cache;
 
 #[derive(clap::Subcommand)]
 #[command(rename_all = "snake_case")]
@@ -60,7 +60,7 @@ impl Command {
             Self::Nonces(command) => command.run(app).await,
             Self::BuildNonceApiSignature(command) => command.run(),
             Self::GetPackageInfo { slug } => {
-                let catalog = catalog::current(app).await?;
+                let catalog = catalog_cache::current(app).await?;
                 let release = catalog.package(&slug).ok_or(Error::NotFound("package"))?;
                 Ok(document(publishing::as_package(app, &catalog, release).await?))
             }
@@ -71,7 +71,7 @@ impl Command {
             Self::CheckRemotePackageUpdate(remote) => git::pull(context, &remote.slug, Pull::Check).await,
             Self::DownloadRemotePackage(remote) => git::pull(context, &remote.slug, Pull::Always).await,
             Self::CleanupAll => {
-                maintenance::prune(app).await?;
+                retention::prune(app).await?;
                 tokens::delete_expired(app).await?;
                 Ok(Output::new(&json!({}), "Deleted what was past its retention."))
             }

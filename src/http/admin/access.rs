@@ -13,7 +13,7 @@ use crate::domain::event::Actor;
 use crate::http::server::caller::{Caller, authorization};
 use crate::http::server::rejection::Rejection;
 use crate::service::access::api_keys;
-use crate::service::runtime::catalog::Catalog;
+use crate::service::runtime::catalog_cache::Catalog;
 use crate::service::{App, Error};
 
 /// A request whose key has the `admin` scope.

@@ -6,16 +6,16 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::access::Admin;
+use super::idempotency::{IdempotencyKey, Retryable};
 use super::input::Id;
 use super::paging::{Listing, Paging, list_of};
-use super::retry::{IdempotencyKey, Retryable};
 use super::{Answer, Fault};
 use crate::crypto::random;
 use crate::domain::api_key::{ApiKey, ApiKeyDraft, Scope, parse_network};
 use crate::domain::text::Problem;
 use crate::service::App;
 use crate::service::access::api_keys;
-use crate::service::once::Task;
+use crate::service::runtime::idempotency::Task;
 
 pub fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::default()

@@ -6,13 +6,13 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::access::Admin;
+use super::idempotency::{IdempotencyKey, Retryable};
 use super::input::{Body, Id};
 use super::paging::{Listing, Paging, list_of};
-use super::retry::{IdempotencyKey, Retryable};
 use super::{Answer, Fault};
 use crate::domain::customer::{Contact, Customer, CustomerRef};
 use crate::service::App;
-use crate::service::once::Task;
+use crate::service::runtime::idempotency::Task;
 use crate::service::sales::customers;
 
 pub fn routes() -> OpenApiRouter<App> {

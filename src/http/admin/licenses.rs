@@ -7,17 +7,17 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::access::Admin;
+use super::idempotency::{IdempotencyKey, Retryable};
 use super::input::{Body, End, Id};
 use super::license_fields::{Edit, NewLicense};
 use super::paging::{Listing, Paging, list_of};
-use super::retry::{IdempotencyKey, Retryable};
 use super::{Answer, Fault};
 use crate::domain::license::{License, LicenseFilter, LicenseRef, Standing};
 use crate::domain::page::Page;
 use crate::domain::text::Problem;
 use crate::service::licensing::licenses::{self, Renewal};
 use crate::service::licensing::look_up;
-use crate::service::once::Task;
+use crate::service::runtime::idempotency::Task;
 use crate::service::runtime::view::LicenseView;
 use crate::service::{App, Error};
 

@@ -6,15 +6,15 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::access::Admin;
+use super::idempotency::{IdempotencyKey, Retryable};
 use super::input::{Body, Id};
 use super::paging::{Listing, Paging, list_of};
-use super::retry::{IdempotencyKey, Retryable};
 use super::{Answer, Fault};
 use crate::domain::plan::{FlatPlan, Plan};
 use crate::domain::text::Problem;
 use crate::service::App;
 use crate::service::catalog::products;
-use crate::service::once::Task;
+use crate::service::runtime::idempotency::Task;
 
 pub fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::default().routes(routes!(list_plans, create_plan)).routes(routes!(get_plan, replace_plan))

@@ -6,14 +6,14 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::access::Admin;
+use super::idempotency::{IdempotencyKey, Retryable};
 use super::input::{Body, Id};
 use super::paging::{Listing, Paging, list_of};
-use super::retry::{IdempotencyKey, Retryable};
 use super::{Answer, Fault};
 use crate::domain::product::{Product, ProductDraft, ProductKind};
 use crate::service::App;
 use crate::service::catalog::products;
-use crate::service::once::Task;
+use crate::service::runtime::idempotency::Task;
 
 pub fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::default().routes(routes!(list_products, create_product)).routes(routes!(get_product, edit_product))

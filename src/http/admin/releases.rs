@@ -8,15 +8,15 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::access::Admin;
+use super::idempotency::{IdempotencyKey, Retryable};
 use super::input::{Id, Params, Start};
 use super::paging::{Listing, Paging, list_of};
-use super::retry::{IdempotencyKey, Retryable};
 use super::{Answer, Fault};
 use crate::domain::release::{Channel, Release};
 use crate::http::server::caller::Caller;
 use crate::http::server::{body, files};
-use crate::service::once::{Task, Ticket};
 use crate::service::releases::publishing::{self, Link};
+use crate::service::runtime::idempotency::{Task, Ticket};
 use crate::service::{App, Error};
 
 pub fn routes() -> OpenApiRouter<App> {

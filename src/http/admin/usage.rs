@@ -6,8 +6,8 @@ use utoipa_axum::routes;
 
 use super::Answer;
 use super::access::Admin;
+use super::idempotency::IdempotencyKey;
 use super::input::{Body, Id};
-use super::retry::IdempotencyKey;
 use crate::domain::amount::Amount;
 use crate::domain::customer::CustomerRef;
 use crate::domain::license::License;

@@ -7,14 +7,14 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::access::Admin;
+use super::idempotency::{IdempotencyKey, Retryable};
 use super::input::{Body, Id};
 use super::paging::{Listing, Paging, list_of};
-use super::retry::{IdempotencyKey, Retryable};
 use super::{Answer, Fault};
 use crate::crypto::random;
 use crate::domain::webhook::{Delivery, DeliveryStatus, Webhook, WebhookDraft};
 use crate::service::notifications::webhooks;
-use crate::service::once::Task;
+use crate::service::runtime::idempotency::Task;
 use crate::service::{App, Error};
 
 pub fn routes() -> OpenApiRouter<App> {

@@ -8,9 +8,9 @@ use serde_json::json;
 use crate::crypto::sealing::same_secret;
 use crate::domain::api_key::{ApiKey, ApiKeyDraft, Scope, parse_network};
 use crate::domain::event::{Actor, EventKind};
-use crate::service::runtime::catalog::{self, Catalog};
+use crate::service::runtime::catalog_cache::{self, Catalog};
 use crate::service::runtime::change::Change;
-use crate::service::runtime::guesses;
+use crate::service::runtime::rate_limit;
 use crate::service::{App, Error, Result};
 use crate::store;
 use crate::store::api_keys::SealedApiKey;
@@ -23,8 +23,8 @@ pub async fn authenticate(
     secret: &str,
     scope: Scope,
 ) -> Result<(Actor, Arc<Catalog>)> {
-    guesses::limited(app, Some(address), &format!("{id}\0{secret}"), async {
-        let catalog = catalog::current(app).await?;
+    rate_limit::limited(app, Some(address), &format!("{id}\0{secret}"), async {
+        let catalog = catalog_cache::current(app).await?;
         let is_good =
             |key: &ApiKey| same_secret(&key.secret, secret) && key.works_from(Some(address)) && key.grants(scope);
         if !catalog.api_keys.get(id).is_some_and(is_good) {
@@ -66,7 +66,7 @@ pub async fn revoke(app: &App, actor: &Actor, id: &str) -> Result<ApiKey> {
 }
 
 pub async fn find(app: &App, id: &str) -> Result<ApiKey> {
-    catalog::current(app).await?.api_keys.get(id).cloned().ok_or(Error::NotFound("API key"))
+    catalog_cache::current(app).await?.api_keys.get(id).cloned().ok_or(Error::NotFound("API key"))
 }
 
 /// Creates or updates a key, and says whether anything differed. A revoked key comes back only with a new secret.

@@ -11,7 +11,7 @@ use crate::domain::event::{Actor, EventKind};
 use crate::domain::staff::{ATTEMPT_WINDOW, Allowance, Purpose, Staff, fold_email};
 use crate::domain::text::{MAX_NAME, tame};
 use crate::service::runtime::change::Change;
-use crate::service::runtime::guesses;
+use crate::service::runtime::rate_limit;
 use crate::service::{App, Error, Result};
 use crate::store;
 use crate::store::staff::Account;
@@ -110,8 +110,8 @@ async fn prove<'a>(
     email: &str,
     password: &str,
 ) -> Result<(Change<'a>, Account)> {
-    let allowances = Allowance::for_password(address.map(guesses::network_of));
-    let proven = guesses::limited(app, address, &format!("{email}\0{password}"), async {
+    let allowances = Allowance::for_password(address.map(rate_limit::network_of));
+    let proven = rate_limit::limited(app, address, &format!("{email}\0{password}"), async {
         spend(app, email, &allowances).await?;
         let account = store::staff::find(&app.pool, email).await?;
         let stored = account.as_ref().and_then(|account| account.password_hash.as_deref());

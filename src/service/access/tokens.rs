@@ -7,8 +7,8 @@ use sha2::{Digest, Sha256};
 use crate::crypto::random;
 use crate::domain::api_key::{ApiKey, Scope};
 use crate::domain::token::{Api, Token, TokenRequest};
-use crate::service::data::maintenance;
-use crate::service::runtime::{catalog, guesses};
+use crate::service::data::retention;
+use crate::service::runtime::{catalog_cache, rate_limit};
 use crate::service::{App, Error, Result};
 use crate::store;
 
@@ -38,8 +38,8 @@ pub async fn mint_for_caller(
     key_id: &str,
     prove: impl FnOnce(&ApiKey) -> Option<TokenRequest>,
 ) -> Result<(String, Token)> {
-    guesses::limited(app, Some(address), &format!("{key_id}\0"), async {
-        let catalog = catalog::current(app).await?;
+    rate_limit::limited(app, Some(address), &format!("{key_id}\0"), async {
+        let catalog = catalog_cache::current(app).await?;
         let key = catalog.api_keys.get(key_id).filter(|key| key.works_from(Some(address))).ok_or(Error::Denied)?;
         mint(app, Some(key), prove(key).ok_or(Error::Denied)?).await
     })
@@ -64,7 +64,7 @@ pub async fn present(app: &App, address: Option<IpAddr>, value: &str) -> Result<
         return Ok(None);
     }
     let Some(id) = &token.api_key else { return Ok(Some(Bearer { token, key: None })) };
-    let key = catalog::current(app).await?.api_keys.get(id).filter(|key| key.works_from(address)).cloned();
+    let key = catalog_cache::current(app).await?.api_keys.get(id).filter(|key| key.works_from(address)).cloned();
     Ok(key.is_some().then_some(Bearer { token, key }))
 }
 
@@ -81,7 +81,7 @@ pub async fn delete(app: &App, value: &str) -> Result<()> {
 /// Returns how many there were.
 pub async fn delete_expired(app: &App) -> Result<u64> {
     let mut total = 0;
-    while let count @ 1.. = store::tokens::delete_expired(&app.pool, app.now(), maintenance::STEP).await? {
+    while let count @ 1.. = store::tokens::delete_expired(&app.pool, app.now(), retention::STEP).await? {
         total += count;
     }
     Ok(total)

@@ -6,7 +6,7 @@ use crate::domain::event::{Actor, EventKind};
 use crate::domain::plan::{FlatPlan, Plan};
 use crate::domain::product::{Product, ProductDraft, ProductKind};
 use crate::domain::text::{self, Problem};
-use crate::service::runtime::catalog;
+use crate::service::runtime::catalog_cache;
 use crate::service::runtime::change::Change;
 use crate::service::{App, Error, Result};
 use crate::store::{self, connection};
@@ -16,7 +16,7 @@ pub async fn save(app: &App, actor: &Actor, product: &ProductDraft) -> Result<Pr
     let mut change = Change::begin(app, actor).await?;
     save_in(&mut change, product).await?;
     change.commit().await?;
-    catalog::current(app).await?.product(&product.id).cloned()
+    catalog_cache::current(app).await?.product(&product.id).cloned()
 }
 
 /// Licenses that were issued before keep the terms that they copied.

@@ -9,8 +9,8 @@ use crate::domain::summary::Summary;
 use crate::domain::text::{self, MAX_NAME};
 use crate::domain::time::Time;
 use crate::service::runtime::batch::{Batched, Lane};
-use crate::service::runtime::catalog::{self, Catalog};
-use crate::service::runtime::guesses;
+use crate::service::runtime::catalog_cache::{self, Catalog};
+use crate::service::runtime::rate_limit;
 use crate::service::{App, Error, Result};
 use crate::store;
 
@@ -77,7 +77,7 @@ fn deal<T: Clone>(keys: &[&str], found: Vec<T>, key_of: fn(&T) -> &str) -> impl 
 
 /// For a key's holder: a miss counts against their address.
 pub async fn presented(app: &App, actor: &Actor, presented: Presented<'_>) -> Result<Found> {
-    guesses::limited(app, actor.address, presented.key, async {
+    rate_limit::limited(app, actor.address, presented.key, async {
         let found = by_key(app, presented.key).await?;
         let is_theirs = presented.product.is_none_or(|product| product == found.license.product);
         if is_theirs { Ok(found) } else { Err(Error::NO_LICENSE) }
@@ -87,7 +87,7 @@ pub async fn presented(app: &App, actor: &Actor, presented: Presented<'_>) -> Re
 
 /// The same for a holder who needs no more than the summary.
 pub async fn summary(app: &App, actor: &Actor, key: &str) -> Result<Summary<'static>> {
-    guesses::limited(app, actor.address, key, async {
+    rate_limit::limited(app, actor.address, key, async {
         app.queues.summaries.submit(app, SummaryKey(Key::fold(key)?)).await?.ok_or(Error::NO_LICENSE)
     })
     .await
@@ -98,7 +98,7 @@ pub async fn find(app: &App, wanted: LicenseRef<'_>) -> Result<Found> {
     match wanted {
         LicenseRef::Key(key) => by_key(app, key).await,
         LicenseRef::Id(id) => {
-            let catalog = catalog::current(app).await?;
+            let catalog = catalog_cache::current(app).await?;
             let license = store::licenses::by_ids(&app.pool, &[id]).await?.pop().ok_or(Error::NO_LICENSE)?;
             Ok(Found::new(license, catalog, app.now()))
         }
@@ -107,7 +107,7 @@ pub async fn find(app: &App, wanted: LicenseRef<'_>) -> Result<Found> {
 
 async fn by_key(app: &App, key: &str) -> Result<Found> {
     let (license, revision) = app.queues.look_ups.submit(app, Key(Key::fold(key)?)).await?.ok_or(Error::NO_LICENSE)?;
-    let catalog = catalog::at_revision(app, revision).await?;
+    let catalog = catalog_cache::at_revision(app, revision).await?;
     Ok(Found::new(*license, catalog, app.now()))
 }
 

@@ -17,7 +17,7 @@ use crate::domain::text::{self, MAX_NAME, Problem};
 use crate::domain::time::Time;
 use crate::formats::licenses::air_gap;
 use crate::formats::licenses::license_token::{Binding, LicenseClaims, RefusalClaims};
-use crate::service::runtime::catalog::{self, Catalog};
+use crate::service::runtime::catalog_cache::{self, Catalog};
 use crate::service::{App, Error, Result};
 
 #[derive(Clone, Copy)]
@@ -122,7 +122,7 @@ pub async fn consume(app: &App, actor: &Actor, machine: Machine<'_>, consumption
 
 /// Signs that this request was refused with `code`, so that the machine can tell it from a proxy's error.
 pub async fn prove_refusal(app: &App, machine: Machine<'_>, code: &str) -> Result<String> {
-    let (catalog, now) = (catalog::current(app).await?, app.now());
+    let (catalog, now) = (catalog_cache::current(app).await?, app.now());
     machine.sign(&catalog, Kind::Refusal, &RefusalClaims::new(machine.binding(), code, now), now)
 }
 

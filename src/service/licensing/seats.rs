@@ -12,7 +12,7 @@ use crate::domain::seat::{self, Seating, Via};
 use crate::domain::text::tame;
 use crate::service::runtime::batch::{Batched, Lane};
 use crate::service::runtime::change::Change;
-use crate::service::runtime::guesses;
+use crate::service::runtime::rate_limit;
 use crate::service::{App, Error, Result};
 use crate::store::licenses::Selection;
 
@@ -59,7 +59,7 @@ pub async fn request(
     action: Action,
 ) -> Result<Outcome> {
     seat::check_name(seat)?;
-    guesses::limited(app, actor.address, presented.key, async {
+    rate_limit::limited(app, actor.address, presented.key, async {
         let (folded_key, product) = (Key::fold(presented.key)?, presented.product.map(str::to_owned));
         let request = Request { actor: actor.clone(), folded_key, product, seat: seat.to_owned(), via, action };
         app.queues.seats.submit(app, request).await?.ok_or(Error::NO_LICENSE)

@@ -11,8 +11,9 @@ use crate::domain::text;
 use crate::domain::webhook::Topic;
 use crate::service::runtime::batch::{Batched, Lane};
 use crate::service::runtime::change::Change;
+use crate::service::runtime::idempotency;
 use crate::service::sales::customers;
-use crate::service::{App, Error, Result, once};
+use crate::service::{App, Error, Result};
 use crate::store;
 use crate::store::licenses::Selection;
 use crate::store::usage_receipts::Receipt;
@@ -142,7 +143,9 @@ impl Report {
             && let Some(earlier) =
                 receipts.iter().find(|earlier| (&earlier.owner, &earlier.key) == (&receipt.owner, &receipt.key))
         {
-            return (earlier == receipt).then(|| meter::pooled(&licenses, feature, now)).ok_or_else(once::reused_key);
+            return (earlier == receipt)
+                .then(|| meter::pooled(&licenses, feature, now))
+                .ok_or_else(idempotency::reused_key);
         }
 
         change.actor = self.actor.clone();

@@ -7,7 +7,7 @@ use crate::domain::event::{Actor, EventKind};
 use crate::domain::page::{Page, PageRequest};
 use crate::domain::text::tame;
 use crate::domain::webhook::{Delivery, DeliveryStatus, Webhook, WebhookDraft, retry_delay};
-use crate::service::runtime::catalog;
+use crate::service::runtime::catalog_cache;
 use crate::service::runtime::change::Change;
 use crate::service::{App, Error, Result};
 use crate::store;
@@ -22,7 +22,7 @@ pub async fn save(app: &App, actor: &Actor, webhook: &WebhookDraft) -> Result<We
     let mut change = Change::begin(app, actor).await?;
     save_in(&mut change, webhook).await?;
     change.commit().await?;
-    catalog::current(app).await?.webhooks.iter().find(|stored| stored.url == webhook.url).cloned().ok_or(UNKNOWN)
+    catalog_cache::current(app).await?.webhooks.iter().find(|stored| stored.url == webhook.url).cloned().ok_or(UNKNOWN)
 }
 
 /// Refuses a URL that has an endpoint already, whose receiver would not know the new secret.

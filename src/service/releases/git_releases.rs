@@ -9,7 +9,7 @@ use crate::domain::git_source::GitSource;
 use crate::domain::release::{Channel, Release};
 use crate::domain::text::{Problem, tame};
 use crate::domain::version;
-use crate::service::runtime::catalog;
+use crate::service::runtime::catalog_cache;
 use crate::service::runtime::change::Change;
 use crate::service::{App, Error, Result};
 use crate::store;
@@ -123,7 +123,7 @@ async fn read_branch(
         let order = version::compare(&release.version, &version);
         order.is_eq() || (order.is_gt() && release.is_offered_on(Channel::Stable))
     };
-    let is_newer = !catalog::current(app).await?.releases(product).iter().any(bars);
+    let is_newer = !catalog_cache::current(app).await?.releases(product).iter().any(bars);
     let published = mode == Pull::Always || (mode == Pull::IfNewer && is_newer);
     if published {
         publishing::publish(app, actor, package, Channel::Stable, None).await?;

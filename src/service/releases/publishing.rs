@@ -15,7 +15,7 @@ use crate::domain::webhook::Topic;
 use crate::formats::packages::{self, Package, PackageError};
 use crate::formats::updatepulse::record;
 use crate::service::catalog::products;
-use crate::service::runtime::catalog::Catalog;
+use crate::service::runtime::catalog_cache::Catalog;
 use crate::service::runtime::change::Change;
 use crate::service::{App, Error, Result};
 use crate::store::releases::CHUNK_BYTES;

@@ -15,7 +15,7 @@ use crate::domain::time::Time;
 use crate::formats::updatepulse::record;
 use crate::service::access::tokens;
 use crate::service::licensing::look_up::{self, Presented};
-use crate::service::runtime::catalog::{self, Catalog};
+use crate::service::runtime::catalog_cache::{self, Catalog};
 use crate::service::{App, Error, Result};
 
 const NO_PACKAGE: Error = Error::NotFound("package");
@@ -55,9 +55,9 @@ pub async fn situation<'a>(app: &'a App, actor: &Actor, inquiry: &'a Inquiry<'a>
         catalog.offered(inquiry.product, inquiry.channel).next().is_some_and(|latest| requires_license(catalog, latest))
     };
     let unlicensed = |catalog| Situation { app, inquiry, catalog, license: None, now: app.now() };
-    let Some(key) = inquiry.key else { return catalog::current(app).await.map(unlicensed) };
-    if !catalog::last_seen(app).as_ref().is_some_and(is_paid) {
-        let catalog = catalog::current(app).await?;
+    let Some(key) = inquiry.key else { return catalog_cache::current(app).await.map(unlicensed) };
+    if !catalog_cache::last_seen(app).as_ref().is_some_and(is_paid) {
+        let catalog = catalog_cache::current(app).await?;
         if !is_paid(&catalog) {
             return Ok(unlicensed(catalog));
         }
@@ -66,7 +66,7 @@ pub async fn situation<'a>(app: &'a App, actor: &Actor, inquiry: &'a Inquiry<'a>
         Ok(found) => {
             Ok(Situation { app, inquiry, catalog: found.catalog, license: Some(found.license), now: found.now })
         }
-        Err(Error::NotFound(_)) => catalog::current(app).await.map(unlicensed),
+        Err(Error::NotFound(_)) => catalog_cache::current(app).await.map(unlicensed),
         Err(error) => Err(error),
     }
 }

@@ -6,12 +6,12 @@ use chrono::SubsecRound;
 use tokio::sync::{Notify, Semaphore};
 
 use super::batch::Batcher;
-use super::catalog;
+use super::catalog_cache;
 use super::clock::{Clock, SystemClock};
 use super::database::{self, Database};
-use super::guesses::Guesses;
 use super::hooks::Hooks;
 use super::metrics::Metrics;
+use super::rate_limit::Guesses;
 use crate::crypto::sealing::Sealer;
 use crate::domain::customer::CustomerRef;
 use crate::domain::event::CheckIn;
@@ -50,7 +50,7 @@ pub struct Shared {
     pub(in crate::service) lane_pool: Pool,
     pub(in crate::service) sealer: Sealer,
     pub(in crate::service) guesses: Guesses,
-    pub(in crate::service) catalog: catalog::Cache,
+    pub(in crate::service) catalog: catalog_cache::Cache,
     pub(in crate::service) downloads: Arc<Semaphore>,
     pub(in crate::service) queues: Queues,
     clock: Arc<dyn Clock>,
@@ -60,7 +60,7 @@ pub struct Shared {
 pub(in crate::service) struct Queues {
     pub look_ups: Batcher<look_up::Key>,
     pub summaries: Batcher<look_up::SummaryKey>,
-    pub revisions: Batcher<catalog::Revision>,
+    pub revisions: Batcher<catalog_cache::Revision>,
     pub holdings: Batcher<CustomerRef>,
     pub check_ins: Batcher<CheckIn>,
     pub seats: Batcher<seats::Request>,
@@ -93,7 +93,7 @@ impl App {
             lane_pool: connection::lane_pool(&database.address),
             sealer,
             guesses: Guesses::new(settings.failures_per_minute),
-            catalog: catalog::Cache::default(),
+            catalog: catalog_cache::Cache::default(),
             downloads: Arc::new(Semaphore::new(downloads::MAX_AT_ONCE)),
             queues: Queues::default(),
             clock: extensions.clock,

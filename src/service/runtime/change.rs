@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use serde_json::{Value, json};
 
-use super::catalog::{self, Catalog};
+use super::catalog_cache::{self, Catalog};
 use crate::domain::event::{Actor, Event, EventKind};
 use crate::domain::license::{License, LicenseRef, fold_key};
 use crate::domain::seat::Seating;
@@ -38,7 +38,7 @@ pub struct Change<'a> {
 
 impl<'a> Change<'a> {
     pub async fn begin(app: &'a App, actor: &Actor) -> Result<Self> {
-        let catalog = catalog::current(app).await?;
+        let catalog = catalog_cache::current(app).await?;
         let transaction = connection::begin(&app.pool).await?;
         let (held, events, deliveries) = Default::default();
         Ok(Self { app, catalog, now: app.now(), actor: actor.clone(), transaction, held, events, deliveries })

@@ -6,7 +6,7 @@ use std::path::Path;
 
 use anyhow::{Context, anyhow, bail};
 
-use super::signing_keys;
+use super::keyring;
 use crate::crypto::random;
 use crate::crypto::sealing::{Sealer, SealingKey};
 use crate::domain::time::Time;
@@ -71,7 +71,7 @@ pub(in crate::service) async fn unlock(pool: &Pool, settings: &Settings, now: Ti
         let sealer = Sealer::new(&sealing_key(settings, true)?);
         let mut transaction = connection::begin(pool).await?;
         if store::instance::claim(&mut transaction, &sealer.seal(PROOF, b"")).await? {
-            store::signing_keys::insert(&mut *transaction, &signing_keys::generate(&sealer, now, now)).await?;
+            store::signing_keys::insert(&mut *transaction, &keyring::generate(&sealer, now, now)).await?;
         }
         transaction.commit().await?;
     }

@@ -7,7 +7,7 @@ use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
 
-use super::guesses;
+use super::rate_limit;
 use crate::crypto::sealing::same_secret;
 use crate::service::{App, Error, Result};
 use crate::store;
@@ -61,7 +61,7 @@ impl Metrics {
 /// Without a `metrics_token` there is nothing to find.
 pub async fn scrape(app: &App, address: std::net::IpAddr, token: &str) -> Result<String> {
     let expected = app.settings.metrics_token.as_ref().ok_or(Error::NotFound("page"))?;
-    guesses::limited(app, Some(address), token, async {
+    rate_limit::limited(app, Some(address), token, async {
         same_secret(token, expected).then_some(()).ok_or(Error::Denied)
     })
     .await?;

@@ -2,13 +2,14 @@
 
 pub mod app;
 pub mod batch;
-pub mod catalog;
+pub mod catalog_cache;
 pub mod change;
 pub mod clock;
 pub mod database;
 pub mod error;
-pub mod guesses;
 pub mod hooks;
+pub mod idempotency;
+pub mod keyring;
 pub mod metrics;
-pub mod signing_keys;
+pub mod rate_limit;
 pub mod view;

@@ -26,7 +26,7 @@ use crate::http::server::rejection::Rejection;
 use crate::service::licensing::look_up::Found;
 use crate::service::licensing::machines::{self, Consumption};
 use crate::service::releases::downloads;
-use crate::service::runtime::catalog;
+use crate::service::runtime::catalog_cache;
 use crate::service::{App, Error, Result};
 
 const ACTOR: &str = "client";
@@ -134,7 +134,7 @@ fn offer(app: &App, found: &Found, request: &MachineRequest, channel: Channel) -
 #[utoipa::path(get, path = "/.well-known/jwks.json", tag = TAG, security(()),
     responses((status = 200, description = "A JSON Web Key Set", body = JsonWebKeySet), Problems))]
 async fn public_keys(State(app): State<App>) -> Result<Response, Rejection> {
-    let catalog = catalog::current(&app).await?;
+    let catalog = catalog_cache::current(&app).await?;
     let keys = catalog.keyring.published().map(|key| JsonWebKey {
         kty: "OKP",
         crv: "Ed25519",

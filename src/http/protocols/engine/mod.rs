@@ -31,7 +31,7 @@ use crate::service::licensing::look_up::{self, Found};
 use crate::service::licensing::seats::{self, Action, Outcome};
 use crate::service::licensing::transfers;
 use crate::service::releases::downloads;
-use crate::service::runtime::signing_keys;
+use crate::service::runtime::keyring;
 
 type Answer = Result<Response, Rejection>;
 
@@ -109,7 +109,7 @@ async fn activate(app: &App, actor: &Actor, members: &Members<'_>) -> Answer {
         seats::request(app, actor, members.presented(), &fingerprint, Via::Engine, action).await?;
     verdict?;
     let mut data = json!({ "server_time": rfc3339(found.now), "status": status(&found.license, found.now), "message": "Activated" });
-    data["license_payload"] = signing_keys::signed_payload(&found, Some(&fingerprint))?;
+    data["license_payload"] = keyring::signed_payload(&found, Some(&fingerprint))?;
     succeed(data)
 }
 

@@ -1,7 +1,7 @@
 //! The Licensario API: users, license certificates, metered features and the publisher's balance.
 
-mod call;
 mod certificate;
+mod request;
 
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
@@ -11,7 +11,7 @@ use chrono::NaiveDateTime;
 use rust_decimal::Decimal;
 use serde_json::json;
 
-use self::call::{Call, number};
+use self::request::{Call, number};
 use crate::domain::amount;
 use crate::domain::customer::{Contact, Customer};
 use crate::domain::license::License;

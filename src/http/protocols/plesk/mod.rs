@@ -19,7 +19,7 @@ use crate::http::server::body;
 use crate::http::server::caller::{Caller, basic_credentials};
 use crate::http::server::rejection::Rejection;
 use crate::service::access::api_keys;
-use crate::service::runtime::signing_keys;
+use crate::service::runtime::keyring;
 use crate::service::sales::marketplace;
 use crate::service::{App, Error};
 
@@ -54,7 +54,7 @@ async fn answer(app: &App, caller: &Caller, headers: &HeaderMap, body: Body) -> 
                 other => other.into(),
             })?;
             let expiry = found.license.expires_at.unwrap_or(NEVER).format("%a, %d %b %Y %H:%M:%S GMT").to_string();
-            Ok(([("x-aps-expiration-date", expiry)], Json(signing_keys::signed_payload(&found, machine.as_deref())?))
+            Ok(([("x-aps-expiration-date", expiry)], Json(keyring::signed_payload(&found, machine.as_deref())?))
                 .into_response())
         }
         Request::Terminate(purchase) => {

@@ -21,7 +21,7 @@ use crate::http::server::files;
 use crate::http::server::rejection::sentence;
 use crate::service::access::tokens::{self, Bearer};
 use crate::service::releases::publishing;
-use crate::service::runtime::catalog::{self, Catalog};
+use crate::service::runtime::catalog_cache::{self, Catalog};
 use crate::service::{App, Error};
 
 pub async fn handle(State(app): State<App>, caller: Caller, request: Request) -> Answer {
@@ -31,7 +31,7 @@ pub async fn handle(State(app): State<App>, caller: Caller, request: Request) ->
     let form = submission.form()?;
     let path = submission.head.uri.path().trim_start_matches(PACKAGE_API).trim_matches('/');
     let (kind, slug) = path.split_once('/').unwrap_or_default();
-    let catalog = catalog::current(&app).await?;
+    let catalog = catalog_cache::current(&app).await?;
     let actor = match bearer.as_ref().and_then(|bearer| bearer.token.api_key.as_ref()) {
         Some(id) => Actor::api_key(id, Some(caller.address)),
         None => caller.actor("updatepulse"),

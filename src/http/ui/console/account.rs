@@ -3,8 +3,8 @@
 use askama::Template;
 use qrcodegen::{QrCode, QrCodeEcc};
 
-use super::desk::{Desk, Reply};
-use super::{entrance, words};
+use super::session::{Desk, Reply};
+use super::{labels, sign_in};
 use crate::crypto::totp::Totp;
 use crate::http::ui::{Failure, Form, Posted};
 use crate::service::access::sign_in;
@@ -60,7 +60,7 @@ pub async fn change_password(desk: Desk, Posted(mut form): Posted) -> Reply {
         return page(&desk, &form, &Form::default()).await;
     };
     let mut response = desk.page.done(PATH, "Your password is changed.");
-    entrance::keep(&desk.page, &mut response, &pass);
+    sign_in::keep(&desk.page, &mut response, &pass);
     Ok(response)
 }
 
@@ -74,7 +74,7 @@ pub async fn turn_on_totp(desk: Desk, Posted(mut form): Posted) -> Reply {
     let outcome = sign_in::turn_on_totp(&desk.app, desk.actor.address, &desk.staff, password, code).await;
     match absorb(&mut form, "your_password", outcome)? {
         Some(true) => return Ok(desk.page.done(PATH, "Two-step sign-in is on.")),
-        Some(false) => form.reject("code", words::WRONG_CODE),
+        Some(false) => form.reject("code", labels::WRONG_CODE),
         None => {}
     }
     page(&desk, &Form::default(), &form).await

@@ -2,7 +2,7 @@
 
 use askama::Template;
 
-use super::desk::{Desk, Id, Reply};
+use super::session::{Desk, Id, Reply};
 use crate::crypto::random;
 use crate::domain::api_key::{ApiKey, ApiKeyDraft, Scope, parse_network};
 use crate::http::ui::{Form, Posted, ShowTime};

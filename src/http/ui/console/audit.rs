@@ -3,9 +3,9 @@
 use askama::Template;
 use serde_json::Value;
 
-use super::desk::{Desk, Reply};
+use super::labels::{self, Choices};
 use super::paging::{self, Pager};
-use super::words::{self, Choices};
+use super::session::{Desk, Reply};
 use crate::domain::event::{Event, EventFilter, EventKind};
 use crate::domain::text::tame;
 use crate::http::ui::{Form, Queried, ShowTime};
@@ -28,8 +28,9 @@ impl Entry {
             _ => "",
         };
         let fields = event.detail.as_object().into_iter().flatten().filter(|(_, value)| says_something(value));
-        let fields = fields.map(|(name, value)| format!("{}: {}", words::label(name), tame(&words::plain(value), 300)));
-        Self { title: words::label(&event.kind), tone, detail: fields.collect::<Vec<_>>().join(" · "), event }
+        let fields =
+            fields.map(|(name, value)| format!("{}: {}", labels::label(name), tame(&labels::plain(value), 300)));
+        Self { title: labels::label(&event.kind), tone, detail: fields.collect::<Vec<_>>().join(" · "), event }
     }
 }
 
@@ -51,7 +52,7 @@ pub async fn list(desk: Desk, Queried(query): Queried) -> Reply {
     let license_id = query.get("license").parse().ok();
     let filter = EventFilter { kind: query.optional("kind"), actor: query.optional("actor"), license_id };
     let found = audit::list(&desk.app, &filter, paging::requested(&query)).await?;
-    let mut kinds = words::choices(EventKind::ALL);
+    let mut kinds = labels::choices(EventKind::ALL);
     kinds.sort();
     let (entries, pager) = (found.items.into_iter().map(Entry::new).collect(), Pager::new(&query, found.next));
     desk.show("/admin/audit", "Audit log", &Log { desk: &desk, query: &query, kinds, entries, pager })

@@ -3,10 +3,10 @@
 use askama::Template;
 use askama::filters::HtmlSafe;
 
-use super::desk::{Desk, Id, Reply};
+use super::labels;
 use super::licenses::LicenseTable;
 use super::paging::{self, Pager};
-use super::words;
+use super::session::{Desk, Id, Reply};
 use crate::domain::customer::{Contact, Customer, CustomerRef};
 use crate::domain::license::LicenseFilter;
 use crate::http::ui::{Form, Posted, Queried, ShowTime};
@@ -54,7 +54,7 @@ pub async fn show(desk: Desk, Id(id): Id, Queried(query): Queried) -> Reply {
     let found = licenses::search(&desk.app, &filter, paging::requested(&query)).await?;
     let table = LicenseTable { desk: &desk, licenses: found.items, is_selectable: false };
     let page = Page { desk: &desk, customer: &customer, table, pager: Pager::new(&query, found.next) };
-    desk.show(PATH, &words::customer(&customer), &page)
+    desk.show(PATH, &labels::customer(&customer), &page)
 }
 
 #[derive(Template)]

@@ -7,9 +7,9 @@ use axum::http::{StatusCode, header};
 use axum::response::IntoResponse;
 use futures_util::{StreamExt, stream};
 
-use super::desk::{Desk, Reply};
+use super::labels::{self, Choices};
 use super::licenses;
-use super::words::{self, Choices};
+use super::session::{Desk, Reply};
 use crate::formats::text::parse_encoding;
 use crate::http::server::caller::Caller;
 use crate::http::ui::{Failure, Form, Posted, Queried, Upload, counted};
@@ -47,8 +47,8 @@ async fn page(desk: &Desk, form: &Form, preview: Option<ImportReport>) -> Reply 
     let page = Page {
         desk,
         form,
-        products: or_own(words::product_choices(&catalog)),
-        plans: or_own(words::plan_choices(&catalog)),
+        products: or_own(labels::product_choices(&catalog)),
+        plans: or_own(labels::plan_choices(&catalog)),
         date_orders: [
             ("", "Ask if it is unclear"),
             ("dmy", "Day first: 31/01/2030"),

@@ -3,10 +3,10 @@
 use askama::Template;
 
 use super::audit::Entry;
-use super::desk::{Desk, Id, Reply};
+use super::labels;
 use super::licenses::PATH;
+use super::session::{Desk, Id, Reply};
 use super::transfers::TransferList;
-use super::words;
 use crate::domain::event::{Event, EventFilter};
 use crate::domain::license::{License, LicenseRef, State};
 use crate::domain::page::PageRequest;

@@ -2,10 +2,10 @@
 
 use askama::Template;
 
-use super::desk::{Desk, Id, Reply};
+use super::labels::{self, Choices};
 use super::license::path;
 use super::licenses::PATH;
-use super::words::{self, Choices};
+use super::session::{Desk, Id, Reply};
 use crate::domain::customer::CustomerRef;
 use crate::domain::license::{License, LicenseRef, State};
 use crate::domain::license_edit::LicenseEdit;
@@ -93,7 +93,7 @@ fn edit_page(desk: &Desk, Found { license, catalog, .. }: &Found, form: &Form) -
     let plans = catalog.plans.values().filter(|plan| plan.product == license.product).map(plan_choice);
     // Revoking is final, so it has a button of its own that asks first.
     let is_offered = |state: &&State| (**state == State::Revoked) == (license.state == State::Revoked);
-    let states = words::choices(&State::ALL.iter().filter(is_offered).collect::<Vec<_>>());
+    let states = labels::choices(&State::ALL.iter().filter(is_offered).collect::<Vec<_>>());
     let page =
         Edit { desk, form, path: path(license.id), license, plans: none.into_iter().chain(plans).collect(), states };
     desk.show_form(PATH, "Edit the license", form, &page)

@@ -5,9 +5,9 @@ use askama::filters::HtmlSafe;
 use axum::http::StatusCode;
 
 use super::customers::CustomerTable;
-use super::desk::{Desk, Reply};
+use super::labels::{self, Choices};
 use super::paging::{self, Pager};
-use super::words::{self, Choices};
+use super::session::{Desk, Reply};
 use crate::domain::license::{License, LicenseFilter, LicenseRef, Standing};
 use crate::domain::page::PageRequest;
 use crate::domain::text_enum;
@@ -58,14 +58,14 @@ pub fn filter(query: &Form, now: Time) -> LicenseFilter {
 pub async fn list(desk: Desk, Queried(query): Queried) -> Reply {
     let catalog = desk.catalog().await?;
     let found = licenses::search(&desk.app, &filter(&query, desk.now), paging::requested(&query)).await?;
-    let mut statuses = words::choices(Standing::ALL);
+    let mut statuses = labels::choices(Standing::ALL);
     statuses.insert(1, (ENDING.to_owned(), format!("Ends within {ENDING_DAYS} days")));
     let page = List {
         desk: &desk,
         query: &query,
         is_filtered: !query.to_query().is_empty(),
-        products: words::product_choices(&catalog),
-        plans: words::plan_choices(&catalog),
+        products: labels::product_choices(&catalog),
+        plans: labels::plan_choices(&catalog),
         statuses,
         table: LicenseTable { desk: &desk, licenses: found.items, is_selectable: desk.can_edit() },
         pager: Pager::new(&query, found.next),

@@ -6,9 +6,9 @@ use askama::Template;
 use rust_decimal::Decimal;
 
 use super::chart::Chart;
-use super::desk::{Desk, Reply};
+use super::labels;
 use super::paging::Tabs;
-use super::words;
+use super::session::{Desk, Reply};
 use crate::domain::figures::{Measure, Trend};
 use crate::http::ui::{Queried, ShowNumber, ShowTime, counted};
 use crate::service::reports::overview::{self, ENDING_DAYS, MAX_DAYS, Overview};
@@ -84,12 +84,12 @@ pub async fn show(desk: Desk, Queried(query): Queried) -> Reply {
         tiles: [
             Tile::new("Check-ins", &check_ins, check_ins.total().grouped(), ""),
             Tile::new("Activations", &activations, activations.total().grouped(), ""),
-            Tile::new("Revenue", &revenue, words::money(&revenue.total()), currency),
+            Tile::new("Revenue", &revenue, labels::money(&revenue.total()), currency),
         ],
         concerns: concerns(&overview, desk.open_transfers),
         check_ins: Chart::bars("", &check_ins.days, |count| counted(count, "check-in")).into_line(),
         activations: Chart::bars("", &activations.days, |count| counted(count, "activation")),
-        revenue: Chart::bars("second", &revenue.days, |amount| format!("{} {currency}", words::money(&amount))),
+        revenue: Chart::bars("second", &revenue.days, |amount| format!("{} {currency}", labels::money(&amount))),
     };
     desk.show("/admin", "Overview", &page)
 }
@@ -99,7 +99,7 @@ fn concerns(overview: &Overview, open_transfers: i64) -> [Concern; 3] {
         let (title, tone) = match count {
             0 => (format!("No {noun}s"), ""),
             1 => (format!("1 {noun}"), tone),
-            _ => (format!("{} {noun}s", words::capped(&count)), tone),
+            _ => (format!("{} {noun}s", labels::capped(&count)), tone),
         };
         Concern { path, icon, tone, title, about: about.to_owned() }
     };

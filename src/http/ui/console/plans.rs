@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 
 use askama::Template;
 
-use super::desk::{Desk, Id, Reply};
+use super::labels::{self, Choices};
 use super::products::PATH;
-use super::words::{self, Choices};
+use super::session::{Desk, Id, Reply};
 use crate::domain::amount;
 use crate::domain::plan::{Feature, Kind, Plan, Policy, Terms, deserialize_features};
 use crate::http::ui::{Form, Posted, Queried};
@@ -27,7 +27,7 @@ struct Editor<'a> {
 
 async fn editor(desk: &Desk, form: &Form, is_new: bool) -> Reply {
     let title = if is_new { "Add a plan" } else { "Edit the plan" };
-    let (products, kinds) = (words::product_choices(&*desk.catalog().await?), words::choices(Kind::ALL));
+    let (products, kinds) = (labels::product_choices(&*desk.catalog().await?), labels::choices(Kind::ALL));
     desk.show_form(PATH, title, form, &Editor { desk, form, title, is_new, products, kinds })
 }
 

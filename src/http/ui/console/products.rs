@@ -2,8 +2,8 @@
 
 use askama::Template;
 
-use super::desk::{Desk, Id, Reply};
-use super::words::{self, Choices};
+use super::labels::{self, Choices};
+use super::session::{Desk, Id, Reply};
 use crate::domain::plan::Plan;
 use crate::domain::product::{Product, ProductDraft, ProductKind};
 use crate::http::ui::{Form, Posted, counted};
@@ -37,7 +37,7 @@ struct Editor<'a> {
 
 fn editor(desk: &Desk, form: &Form, is_new: bool) -> Reply {
     let title = if is_new { "Add a product" } else { "Edit the product" };
-    desk.show_form(PATH, title, form, &Editor { desk, form, title, is_new, kinds: words::choices(ProductKind::ALL) })
+    desk.show_form(PATH, title, form, &Editor { desk, form, title, is_new, kinds: labels::choices(ProductKind::ALL) })
 }
 
 pub async fn add_form(desk: Desk) -> Reply {

@@ -3,9 +3,9 @@
 use askama::Template;
 use axum::extract::Request;
 
-use super::desk::{Desk, Id, Reply};
+use super::labels::{self, Choices};
 use super::paging::{self, Pager};
-use super::words::{self, Choices};
+use super::session::{Desk, Id, Reply};
 use crate::domain::release::{Channel, Release};
 use crate::domain::time;
 use crate::http::server::caller::Caller;
@@ -37,7 +37,7 @@ pub async fn list(desk: Desk, Queried(query): Queried) -> Reply {
     let page = List {
         desk: &desk,
         query: &query,
-        products: words::product_choices(&catalog),
+        products: labels::product_choices(&catalog),
         releases: found.items,
         latest: products().filter_map(|id| Some(catalog.offered(id, Channel::Stable).next()?.id)).collect(),
         pager: Pager::new(&query, found.next),
@@ -54,7 +54,7 @@ struct UploadPage<'a> {
 }
 
 fn upload_page(desk: &Desk, form: &Form) -> Reply {
-    desk.show_form(PATH, "Upload a release", form, &UploadPage { desk, form, channels: words::choices(Channel::ALL) })
+    desk.show_form(PATH, "Upload a release", form, &UploadPage { desk, form, channels: labels::choices(Channel::ALL) })
 }
 
 pub async fn upload_form(desk: Desk) -> Reply {
@@ -85,7 +85,7 @@ struct LinkPage<'a> {
 }
 
 async fn link_page(desk: &Desk, form: &Form) -> Reply {
-    let (products, channels) = (words::product_choices(&*desk.catalog().await?), words::choices(Channel::ALL));
+    let (products, channels) = (labels::product_choices(&*desk.catalog().await?), labels::choices(Channel::ALL));
     desk.show_form(PATH, "Link to a release", form, &LinkPage { desk, form, products, channels })
 }
 

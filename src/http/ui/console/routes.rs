@@ -5,10 +5,10 @@ use axum::handler::Handler;
 use axum::middleware::from_fn_with_state;
 use axum::routing::{self, MethodRouter};
 
-use super::desk::{self, Access};
+use super::session::{self, Access};
 use super::{
-    account, api_keys, audit, customers, entrance, import, license, license_forms, licenses, overview, plans, products,
-    releases, staff, transfers, webhooks,
+    account, api_keys, audit, customers, import, license, license_forms, licenses, overview, plans, products, releases,
+    sign_in, staff, transfers, webhooks,
 };
 use crate::http::ui;
 use crate::service::App;
@@ -31,14 +31,14 @@ fn post<T: 'static>(access: Access, path: &'static str, handler: impl Handler<T,
 fn routes() -> Vec<Route> {
     use Access::{Admins, Anyone, Staff};
     vec![
-        get(Anyone, "/admin/sign-in", entrance::password_form),
-        post(Anyone, "/admin/sign-in", entrance::with_password),
-        get(Anyone, "/admin/sign-in/code", entrance::code_form),
-        post(Anyone, "/admin/sign-in/code", entrance::with_code),
-        get(Anyone, "/admin/welcome", entrance::welcome_form),
-        post(Anyone, "/admin/welcome", entrance::welcome),
-        get(Anyone, "/admin/demo", entrance::demo),
-        post(Staff, "/admin/sign-out", entrance::sign_out),
+        get(Anyone, "/admin/sign-in", sign_in::password_form),
+        post(Anyone, "/admin/sign-in", sign_in::with_password),
+        get(Anyone, "/admin/sign-in/code", sign_in::code_form),
+        post(Anyone, "/admin/sign-in/code", sign_in::with_code),
+        get(Anyone, "/admin/welcome", sign_in::welcome_form),
+        post(Anyone, "/admin/welcome", sign_in::welcome),
+        get(Anyone, "/admin/demo", sign_in::demo),
+        post(Staff, "/admin/sign-out", sign_in::sign_out),
         get(Staff, "/admin/account", account::show),
         post(Staff, "/admin/account/password", account::change_password),
         post(Staff, "/admin/account/totp/new", account::prepare_totp),
@@ -109,7 +109,7 @@ fn routes() -> Vec<Route> {
 
 pub fn router(app: &App) -> Router<App> {
     let router = routes().into_iter().fold(Router::new(), |router, Route { access, path, handler, .. }| {
-        router.route(path, handler.route_layer(from_fn_with_state((app.clone(), access), desk::admit)))
+        router.route(path, handler.route_layer(from_fn_with_state((app.clone(), access), session::admit)))
     });
     let router = router.route("/admin/{*unknown}", routing::any(async || ui::Failure::not_found()));
     ui::pages(router, &app.public_url, "/admin")

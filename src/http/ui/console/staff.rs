@@ -3,8 +3,8 @@
 use askama::Template;
 use axum::http::StatusCode;
 
-use super::desk::{Desk, Id, Reply};
-use super::words::{self, Choices};
+use super::labels::{self, Choices};
+use super::session::{Desk, Id, Reply};
 use crate::domain::staff::{Role, Staff, StaffDraft};
 use crate::http::ui::{Failure, Form, Posted, ShowTime};
 use crate::service::access::staff;
@@ -32,7 +32,7 @@ struct Editor<'a> {
 }
 
 fn editor(desk: &Desk, form: &Form) -> Reply {
-    desk.show_form(PATH, "Invite someone", form, &Editor { desk, form, roles: words::choices(Role::ALL) })
+    desk.show_form(PATH, "Invite someone", form, &Editor { desk, form, roles: labels::choices(Role::ALL) })
 }
 
 pub async fn invite_form(desk: Desk) -> Reply {

@@ -3,10 +3,10 @@
 use askama::Template;
 use askama::filters::HtmlSafe;
 
-use super::desk::{Desk, Id, Reply};
-use super::entrance::is_console_path;
+use super::labels;
 use super::paging::{self, Pager, Tabs};
-use super::words;
+use super::session::{Desk, Id, Reply};
+use super::sign_in::is_console_path;
 use crate::domain::transfer::{Transfer, TransferId, TransferStatus};
 use crate::http::ui::{Form, Posted, Queried, ShowTime};
 use crate::service::licensing::transfers;
@@ -38,7 +38,7 @@ pub async fn list(desk: Desk, Queried(query): Queried) -> Reply {
     let found = transfers::list(&desk.app, Some(status), None, paging::requested(&query)).await?;
     let page = Queue {
         status,
-        tabs: Tabs::new(&query, "status", status.to_string(), words::choices(TransferStatus::ALL)),
+        tabs: Tabs::new(&query, "status", status.to_string(), labels::choices(TransferStatus::ALL)),
         list: TransferList { desk: &desk, transfers: found.items, back: query.link(PATH) },
         pager: Pager::new(&query, found.next),
     };

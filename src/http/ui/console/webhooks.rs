@@ -2,9 +2,9 @@
 
 use askama::Template;
 
-use super::desk::{Desk, Id, Reply};
+use super::labels::{self, Choices};
 use super::paging::{self, Pager};
-use super::words::{self, Choices};
+use super::session::{Desk, Id, Reply};
 use crate::crypto::random;
 use crate::domain::webhook::{Delivery, DeliveryStatus, Topic, Webhook, WebhookDraft};
 use crate::http::ui::{Form, Posted, Queried, ShowTime, counted};
@@ -42,7 +42,7 @@ pub async fn list(desk: Desk, Queried(query): Queried) -> Reply {
         query: &query,
         failing: overview::failing_webhooks(&desk.app).await?,
         endpoints: shown.iter().map(|webhook| (webhook.id.to_string(), webhook.url.clone())).collect(),
-        statuses: words::choices(DeliveryStatus::ALL),
+        statuses: labels::choices(DeliveryStatus::ALL),
         webhooks: shown,
         deliveries: found.items,
         pager: Pager::new(&query, found.next),

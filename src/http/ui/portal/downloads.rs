@@ -7,7 +7,7 @@ use axum::http::{HeaderMap, StatusCode};
 use axum::response::IntoResponse;
 
 use super::Reply;
-use super::visit::Visit;
+use super::session::Visit;
 use crate::domain::refusal::Refusal;
 use crate::domain::release::{Channel, Release};
 use crate::http::server::files;

@@ -4,7 +4,7 @@ use askama::Template;
 use axum::http::StatusCode;
 
 use super::downloads::{self, Download};
-use super::visit::Visit;
+use super::session::Visit;
 use super::{LICENSE, Reply};
 use crate::domain::license::{License, Standing};
 use crate::domain::page::PageRequest;

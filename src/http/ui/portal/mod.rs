@@ -1,11 +1,11 @@
 //! The customer portal: whoever has a key sees that license, and nothing of who owns it.
 
 mod downloads;
-mod entrance;
 mod license;
 mod offline;
+mod session;
+mod sign_in;
 mod transfer;
-mod visit;
 
 use axum::Router;
 use axum::http::StatusCode;
@@ -23,8 +23,8 @@ type Reply = Result<Response, Failure>;
 
 pub fn routes(app: &App) -> Router<App> {
     let routes = Router::new()
-        .route(HOME, get(entrance::show).post(entrance::enter))
-        .route("/portal/leave", post(entrance::leave))
+        .route(HOME, get(sign_in::show).post(sign_in::enter))
+        .route("/portal/leave", post(sign_in::leave))
         .route(LICENSE, get(license::show))
         .route("/portal/free-seat", post(license::free_seat))
         .route("/portal/transfer", get(transfer::show).post(transfer::ask))

@@ -8,7 +8,7 @@ use axum::http::header::{CONTENT_DISPOSITION, CONTENT_TYPE};
 use axum::response::{IntoResponse, Response};
 
 use super::Reply;
-use super::visit::Visit;
+use super::session::Visit;
 use crate::formats::licenses::air_gap::MAX_REQUEST_BYTES;
 use crate::http::ui::{self, Failure, Form, Page, Upload};
 use crate::service::licensing::machines;

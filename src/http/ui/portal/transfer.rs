@@ -3,7 +3,7 @@
 use askama::Template;
 use axum::response::Response;
 
-use super::visit::Visit;
+use super::session::Visit;
 use super::{LICENSE, Reply};
 use crate::domain::refusal::Refusal;
 use crate::domain::text::tame;

@@ -17,7 +17,7 @@ use crate::domain::time::Time;
 use crate::formats::license_file::{self, Field, FileError, Found, Problem, Record, Row, Summary, excerpt};
 use crate::service::Result;
 use crate::service::licensing::issuing;
-use crate::service::runtime::catalog::Catalog;
+use crate::service::runtime::catalog_cache::Catalog;
 
 const BATCH_ROWS: u64 = 2000;
 const BATCH_BYTES: usize = 2 << 20;

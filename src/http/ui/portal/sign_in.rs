@@ -4,7 +4,7 @@ use askama::Template;
 use axum::extract::State;
 use axum::response::Response;
 
-use super::visit::{ACTOR, PASS_COOKIE};
+use super::session::{ACTOR, PASS_COOKIE};
 use super::{HOME, LICENSE, Reply};
 use crate::http::server::caller::Caller;
 use crate::http::ui::{self, Form, Page, Posted};
@@ -12,7 +12,7 @@ use crate::service::licensing::portal;
 use crate::service::{App, Error};
 
 #[derive(Template)]
-#[template(path = "portal/entrance.html")]
+#[template(path = "portal/sign_in.html")]
 struct Entrance<'a> {
     page: &'a Page,
     form: &'a Form,

@@ -17,7 +17,7 @@ use crate::http::server::body;
 use crate::http::server::caller::{Caller, header};
 use crate::http::server::rejection::Rejection;
 use crate::service::access::api_keys;
-use crate::service::runtime::catalog::Catalog;
+use crate::service::runtime::catalog_cache::Catalog;
 use crate::service::{App, Error};
 
 type Parameters = HashMap<&'static str, Vec<String>>;

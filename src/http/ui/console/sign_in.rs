@@ -8,8 +8,8 @@ use axum::http::StatusCode;
 use axum::http::request::Parts;
 use axum::response::Response;
 
-use super::desk::{Desk, Reply, SESSION_COOKIE};
-use super::words;
+use super::labels;
+use super::session::{Desk, Reply, SESSION_COOKIE};
 use crate::domain::staff::{Purpose, Role, StaffDraft};
 use crate::http::server::caller::Caller;
 use crate::http::ui::{self, Failure, Form, Page, Posted, Queried};
@@ -49,7 +49,7 @@ impl From<Link> for Step {
 }
 
 #[derive(Template)]
-#[template(path = "console/entrance.html")]
+#[template(path = "console/sign_in.html")]
 struct Entrance<'a> {
     page: &'a Page,
     form: &'a Form,
@@ -98,7 +98,7 @@ pub async fn with_code(Visitor { app, address, page, query }: Visitor, Posted(mu
         Err(Error::NotFound(_)) => {
             return Ok(page.refused(&query.link("/admin/sign-in"), "That took too long. Sign in again."));
         }
-        Err(Error::Denied) => form.reject("code", words::WRONG_CODE),
+        Err(Error::Denied) => form.reject("code", labels::WRONG_CODE),
         Err(other) => return Err(other.into()),
     }
     Ok(Step::Code.show(&page, &form))

@@ -10,7 +10,7 @@ use axum::http::request::Parts;
 use axum::middleware::Next;
 use axum::response::Response;
 
-use super::words;
+use super::labels;
 use crate::domain::event::Actor;
 use crate::domain::staff::{Purpose, Role, Staff};
 use crate::domain::time::Time;
@@ -18,7 +18,7 @@ use crate::http::server::caller::Caller;
 use crate::http::ui::{self, Failure, Form, Page};
 use crate::service::access::sign_in;
 use crate::service::reports::overview;
-use crate::service::runtime::catalog::{self, Catalog};
+use crate::service::runtime::catalog_cache::{self, Catalog};
 use crate::service::{self, App};
 
 pub const SESSION_COOKIE: &str = "session";
@@ -88,7 +88,7 @@ impl Desk {
     }
 
     pub async fn catalog(&self) -> service::Result<Arc<Catalog>> {
-        catalog::current(&self.app).await
+        catalog_cache::current(&self.app).await
     }
 
     /// `section` is the path of the menu's link to mark.

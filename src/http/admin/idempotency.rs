@@ -16,7 +16,7 @@ use super::{Fault, PREFIX};
 use crate::domain::text::Problem;
 use crate::http::server::rejection::Rejection;
 use crate::service::App;
-use crate::service::once::{self, Reply, Task, Ticket};
+use crate::service::runtime::idempotency::{self, Reply, Task, Ticket};
 
 #[derive(IntoParams)]
 #[into_params(parameter_in = Header)]
@@ -55,12 +55,12 @@ impl<T: DeserializeOwned> FromRequest<App> for Retryable<T> {
 impl Admin {
     /// Answers 200 with the task's outcome.
     pub async fn perform(&self, ticket: Option<Ticket>, task: Task) -> Result<Response, Fault> {
-        Ok(respond(once::perform(&self.app, &self.actor, ticket, task).await?))
+        Ok(respond(idempotency::perform(&self.app, &self.actor, ticket, task).await?))
     }
 
     /// Answers 201 with what the task added to `collection`.
     pub async fn create(&self, collection: &str, ticket: Option<Ticket>, task: Task) -> Result<Response, Fault> {
-        let reply = once::perform(&self.app, &self.actor, ticket, task).await?;
+        let reply = idempotency::perform(&self.app, &self.actor, ticket, task).await?;
         let id = match &reply.document["id"] {
             Value::String(name) => name.clone(),
             number => number.to_string(),

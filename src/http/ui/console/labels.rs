@@ -12,7 +12,7 @@ use crate::http::ui::ShowNumber;
 use crate::http::ui::badge::Badge;
 pub use crate::http::ui::badge::{standing, transfer_status};
 use crate::service::reports::overview::COUNT_CAP;
-use crate::service::runtime::catalog::Catalog;
+use crate::service::runtime::catalog_cache::Catalog;
 
 pub const PASSWORD_HINT: &str = "At least 12 characters. A few words make a good one.";
 pub const WRONG_CODE: &str = "This code is wrong, or was used already. Wait for the next one.";

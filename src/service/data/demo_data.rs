@@ -20,7 +20,7 @@ use crate::domain::transfer::TransferRequest;
 use crate::service::access::staff;
 use crate::service::licensing::issuing;
 use crate::service::reports::overview;
-use crate::service::runtime::catalog::Catalog;
+use crate::service::runtime::catalog_cache::Catalog;
 use crate::service::runtime::change::Change;
 use crate::service::sales::revenue;
 use crate::service::{App, Error, Result};

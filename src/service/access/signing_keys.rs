@@ -7,7 +7,7 @@ use crate::domain::event::{Actor, EventKind};
 use crate::domain::text::Problem;
 use crate::domain::time::{Time, add_days};
 use crate::service::runtime::change::Change;
-use crate::service::runtime::signing_keys::{self, Key, Keyring};
+use crate::service::runtime::keyring::{self, Key, Keyring};
 use crate::service::{App, Error, Result};
 use crate::store;
 
@@ -100,7 +100,7 @@ async fn begin<'a>(app: &'a App, actor: &Actor) -> Result<(Change<'a>, Keyring)>
     let mut change = Change::begin(app, actor).await?;
     store::signing_keys::lock(change.conn()).await?;
     change.now = app.now();
-    let keyring = signing_keys::unseal(app, store::signing_keys::all(change.conn()).await?)?;
+    let keyring = keyring::unseal(app, store::signing_keys::all(change.conn()).await?)?;
     Ok((change, keyring))
 }
 
@@ -110,7 +110,7 @@ fn unretired(key: &Key) -> Result<&Key> {
 
 /// The key counts as older than every other, so it is published without becoming the current one.
 async fn add(change: &mut Change<'_>, secret: &SigningKey) -> Result<String> {
-    let key = signing_keys::seal(&change.app.sealer, secret, change.now, Time::UNIX_EPOCH);
+    let key = keyring::seal(&change.app.sealer, secret, change.now, Time::UNIX_EPOCH);
     store::signing_keys::insert(change.conn(), &key).await?;
     change.audit(EventKind::SigningKeyAdded, &key.id, json!({}));
     Ok(key.id)

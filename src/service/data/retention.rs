@@ -59,7 +59,7 @@ pub async fn prune(app: &App) -> Result<()> {
         while store::deliveries::delete_finished(pool, now - retention, STEP).await? > 0 {}
     }
     store::staff::delete_expired(pool, now).await?;
-    while store::replies::delete_old(pool, now - RECEIPT_LIFE, STEP).await? > 0 {}
+    while store::idempotency_keys::delete_old(pool, now - RECEIPT_LIFE, STEP).await? > 0 {}
     while store::usage_receipts::delete_old(pool, now - RECEIPT_LIFE, STEP).await? > 0 {}
     Ok(())
 }

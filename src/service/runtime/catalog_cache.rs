@@ -8,7 +8,7 @@ use std::sync::{Arc, PoisonError, RwLock};
 use serde_json::{Map, Value};
 
 use super::batch::{Batched, Lane};
-use super::signing_keys::{self, Keyring};
+use super::keyring::{self, Keyring};
 use crate::domain::api_key::ApiKey;
 use crate::domain::plan::Plan;
 use crate::domain::product::Product;
@@ -161,7 +161,7 @@ async fn load(app: &App, load_number: u64) -> Result<Catalog> {
             .map(|key| Ok((key.id.clone(), api_keys::unseal(app, key)?)))
             .collect::<Result<_>>()?,
         webhooks: endpoints.into_iter().map(|webhook| webhooks::unseal(app, webhook)).collect::<Result<_>>()?,
-        keyring: signing_keys::unseal(app, signing)?,
+        keyring: keyring::unseal(app, signing)?,
         releases,
         metadata: RwLock::default(),
         descriptions: RwLock::default(),

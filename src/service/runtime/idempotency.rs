@@ -4,16 +4,8 @@
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use super::access::api_keys;
-use super::catalog::products;
-use super::licensing::issuing::{self, NewLicense};
-use super::licensing::licenses::{self, Renewal};
-use super::notifications::webhooks;
-use super::releases::publishing::{self, Link};
-use super::runtime::change::Change;
-use super::runtime::view::LicenseView;
-use super::sales::customers;
-use super::{App, Error, Result};
+use super::change::Change;
+use super::view::LicenseView;
 use crate::domain::api_key::ApiKeyDraft;
 use crate::domain::customer::Contact;
 use crate::domain::event::Actor;
@@ -25,6 +17,14 @@ use crate::domain::text;
 use crate::domain::time::Time;
 use crate::domain::webhook::WebhookDraft;
 use crate::formats::packages::Package;
+use crate::service::access::api_keys;
+use crate::service::catalog::products;
+use crate::service::licensing::issuing::{self, NewLicense};
+use crate::service::licensing::licenses::{self, Renewal};
+use crate::service::notifications::webhooks;
+use crate::service::releases::publishing::{self, Link};
+use crate::service::sales::customers;
+use crate::service::{App, Error, Result};
 use crate::store;
 
 pub enum Task {
@@ -65,7 +65,7 @@ pub async fn perform(app: &App, actor: &Actor, ticket: Option<Ticket>, task: Tas
     let document = Box::pin(run(&mut change, task)).await?;
     if let Some(ticket) = &ticket {
         let sealed = app.sealer.seal(&place(actor, ticket), document.to_string().as_bytes());
-        store::replies::fill(change.conn(), &actor.name, &ticket.key, &sealed).await?;
+        store::idempotency_keys::fill(change.conn(), &actor.name, &ticket.key, &sealed).await?;
     }
     change.commit().await?;
     Ok(Reply { document, is_replay: false })
@@ -76,7 +76,8 @@ async fn claim(change: &mut Change<'_>, ticket: &Ticket) -> Result<Option<Value>
     text::check_name("Idempotency-Key", &ticket.key)?;
     let (app, actor, now) = (change.app, change.actor.clone(), change.now);
     let tag = app.sealer.tag("idempotent request", ticket.request.as_bytes());
-    let Some(earlier) = store::replies::claim(change.conn(), &actor.name, &ticket.key, &tag, now).await? else {
+    let Some(earlier) = store::idempotency_keys::claim(change.conn(), &actor.name, &ticket.key, &tag, now).await?
+    else {
         return Ok(None);
     };
     if earlier.request_tag != tag {
@@ -87,7 +88,7 @@ async fn claim(change: &mut Change<'_>, ticket: &Ticket) -> Result<Option<Value>
         .map_err(Error::internal)
 }
 
-pub(super) fn reused_key() -> Error {
+pub(in crate::service) fn reused_key() -> Error {
     Error::Conflict("this Idempotency-Key was used for another request".to_owned())
 }
 
