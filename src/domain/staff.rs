@@ -87,12 +87,12 @@ impl Purpose {
 pub const ATTEMPT_WINDOW: TimeDelta = TimeDelta::minutes(15);
 
 /// How many wrong guesses at one account a source gets.
-pub struct Allowance {
+pub struct AttemptLimit {
     pub source: String,
     pub attempts: i32,
 }
 
-impl Allowance {
+impl AttemptLimit {
     /// The low limit is per address, so that a stranger cannot lock an account from just one.
     pub fn for_password(address: Option<IpAddr>) -> [Self; 2] {
         let source = address.map(|address| address.to_string()).unwrap_or_default();

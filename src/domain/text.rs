@@ -62,6 +62,6 @@ pub fn check_url(field: &'static str, value: &str) -> Result<(), Problem> {
 }
 
 /// Makes optional text storable instead of refusing it: no NUL, and at most `max` characters.
-pub fn tame(value: &str, max: usize) -> String {
+pub fn make_storable(value: &str, max: usize) -> String {
     value.chars().take(max).map(|character| if character == '\0' { '\u{fffd}' } else { character }).collect()
 }

@@ -39,7 +39,7 @@ fn router(app: &App) -> Router {
         .merge(edge::wrap(app, downloads::routes(), Rejection::into_problem))
         .merge(edge::wrap(app, console::router(app).merge(ui::assets()), Rejection::into_text))
         .merge(edge::wrap(app, portal::routes(app), Rejection::into_text))
-        .merge(edge::wrap(app, Router::new().route("/", get(front_door)), Rejection::into_text))
+        .merge(edge::wrap(app, Router::new().route("/", get(redirect_to_portal)), Rejection::into_text))
         .fallback_service(edge::wrap_fallback(app, not_found))
         .with_state(app.clone());
     // A proxy may pass the public URL's path on, or strip it.
@@ -52,7 +52,7 @@ fn router(app: &App) -> Router {
 }
 
 /// Whoever types the bare host name is most likely a customer.
-async fn front_door(State(app): State<App>) -> Redirect {
+async fn redirect_to_portal(State(app): State<App>) -> Redirect {
     Redirect::to(&format!("{}/portal", app.base_path()))
 }
 

@@ -43,7 +43,7 @@ pub async fn run(app: &App) -> Infallible {
         }
         // The pause keeps a busy server from looking again after every commit.
         tokio::time::sleep(Duration::from_millis(20)).await;
-        let _ = tokio::time::timeout(POLL, app.outbox_bell.notified()).await;
+        let _ = tokio::time::timeout(POLL, app.delivery_queued.notified()).await;
     }
 }
 

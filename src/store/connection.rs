@@ -15,11 +15,11 @@ pub const LANE_CONNECTIONS: u32 = 8;
 const ACQUIRE_TIMEOUT: Duration = Duration::from_secs(2);
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 /// A database that is silent this long counts as away.
-const PATIENCE: Duration = Duration::from_secs(4);
-/// Long enough for every request that met the same silence to reach its time limit.
-const SUSPICION: Duration = Duration::from_secs(120);
+const QUERY_TIMEOUT: Duration = Duration::from_secs(4);
+/// Long enough for every request that met the same hang to reach its time limit.
+const PING_PERIOD_AFTER_TIMEOUT: Duration = Duration::from_secs(120);
 
-static LAST_SILENCE: Mutex<Option<Instant>> = Mutex::new(None);
+static LAST_TIMEOUT: Mutex<Option<Instant>> = Mutex::new(None);
 
 /// Where a database is.
 #[derive(Clone)]
@@ -47,7 +47,7 @@ impl std::fmt::Display for Address {
 
 /// One connection outside the pool, which fails at once with its true cause.
 pub async fn connect(address: &Address) -> Result<Conn> {
-    tokio::time::timeout(CONNECT_TIMEOUT, address.0.connect()).await.map_err(|_| silence())?
+    tokio::time::timeout(CONNECT_TIMEOUT, address.0.connect()).await.map_err(|_| timed_out())?
 }
 
 pub async fn close(connection: Conn) {
@@ -103,33 +103,33 @@ fn pool_options(connections: u32) -> PgPoolOptions {
 }
 
 /// Gives up on short work that the database does not answer.
-pub async fn patiently<T, E: From<Error>>(work: impl Future<Output = Result<T, E>>) -> Result<T, E> {
-    // Pinned here, so that its connection is released only once the silence is on record.
+pub async fn with_timeout<T, E: From<Error>>(work: impl Future<Output = Result<T, E>>) -> Result<T, E> {
+    // Pinned here, so that its connection is released only once the timeout is on record.
     let mut work = pin!(work);
-    tokio::time::timeout(PATIENCE, &mut work).await.unwrap_or_else(|_| {
-        *LAST_SILENCE.lock().unwrap_or_else(PoisonError::into_inner) = Some(Instant::now());
-        Err(silence().into())
+    tokio::time::timeout(QUERY_TIMEOUT, &mut work).await.unwrap_or_else(|_| {
+        *LAST_TIMEOUT.lock().unwrap_or_else(PoisonError::into_inner) = Some(Instant::now());
+        Err(timed_out().into())
     })
 }
 
 /// sqlx pings a released connection with no time limit, so those to a host that has vanished would fill the pool.
-/// A ping with a limit goes first, but only after a silence: it costs every query a round trip.
+/// A ping with a limit goes first, but only after a timeout: it costs every query a round trip.
 async fn is_worth_keeping(connection: &mut Conn) -> Result<bool> {
-    let last_silence = *LAST_SILENCE.lock().unwrap_or_else(PoisonError::into_inner);
-    if last_silence.is_some_and(|at| at.elapsed() < SUSPICION) {
-        tokio::time::timeout(ACQUIRE_TIMEOUT, connection.ping()).await.map_err(|_| silence())??;
+    let last_timeout = *LAST_TIMEOUT.lock().unwrap_or_else(PoisonError::into_inner);
+    if last_timeout.is_some_and(|at| at.elapsed() < PING_PERIOD_AFTER_TIMEOUT) {
+        tokio::time::timeout(ACQUIRE_TIMEOUT, connection.ping()).await.map_err(|_| timed_out())??;
     }
     Ok(true)
 }
 
-fn silence() -> Error {
+fn timed_out() -> Error {
     Error::Io(std::io::ErrorKind::TimedOut.into())
 }
 
 /// A transaction that writes. It gives up on a lock that is held for long, and releases its own
 /// if this process freezes.
 ///
-/// Behind another waiter, a row's lock takes two timeouts. Those must be shorter than [`PATIENCE`], or a locked row
+/// Behind another waiter, a row's lock takes two timeouts. Those must be shorter than [`QUERY_TIMEOUT`], or a locked row
 /// would count as an outage, and one must be shorter than [`ACQUIRE_TIMEOUT`], or it would fail those who wait for its
 /// connection.
 pub async fn begin(pool: &Pool) -> Result<Transaction> {
@@ -147,13 +147,13 @@ pub async fn begin_snapshot(pool: &Pool) -> Result<Transaction> {
 }
 
 /// Waits for other transactions that took the same name, however long they take.
-pub async fn take_turn(conn: &mut Conn, name: &str) -> Result<()> {
+pub async fn advisory_lock(conn: &mut Conn, name: &str) -> Result<()> {
     sqlx::query("SET LOCAL lock_timeout = 0").execute(&mut *conn).await?;
-    take_brief_turn(conn, name).await
+    advisory_lock_with_timeout(conn, name).await
 }
 
 /// The same within the transaction's lock timeout, for names that nobody holds for long.
-pub async fn take_brief_turn(conn: &mut Conn, name: &str) -> Result<()> {
+pub async fn advisory_lock_with_timeout(conn: &mut Conn, name: &str) -> Result<()> {
     sqlx::query("SELECT pg_advisory_xact_lock(hashtextextended($1, 0))").bind(name).execute(conn).await.map(drop)
 }
 

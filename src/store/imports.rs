@@ -24,7 +24,7 @@ pub async fn begin(conn: &mut Conn) -> Result<()> {
     )
     .execute(&mut *conn)
     .await?;
-    connection::take_turn(conn, "import").await
+    connection::advisory_lock(conn, "import").await
 }
 
 /// While there is no license, nobody is served from these tables, so their indexes and foreign keys may wait until

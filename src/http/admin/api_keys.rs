@@ -54,12 +54,16 @@ async fn list_api_keys(admin: Admin, Listing(paging, _): Listing) -> Json<ApiKey
 /// Create an API key
 #[utoipa::path(post, path = "/api-keys", tag = "API keys", params(IdempotencyKey), request_body = NewApiKey,
     responses((status = 201, description = "The new key. No other reply shows its `secret`.", body = ApiKey)))]
-async fn create_api_key(admin: Admin, Retryable(new, ticket): Retryable<NewApiKey>) -> Result<Response, Fault> {
+async fn create_api_key(admin: Admin, Retryable(new, idempotent): Retryable<NewApiKey>) -> Result<Response, Fault> {
     let networks = new.allowed_ips.iter().map(|network| parse_network(network)).collect::<Result<_, _>>();
     let allowed_ips = networks.map_err(|message| Problem { field: "allowed_ips", message })?;
     let secret = new.secret.unwrap_or_else(random::secret);
     admin
-        .create("api-keys", ticket, Task::ApiKey(ApiKeyDraft { id: new.id, secret, scopes: new.scopes, allowed_ips }))
+        .create(
+            "api-keys",
+            idempotent,
+            Task::ApiKey(ApiKeyDraft { id: new.id, secret, scopes: new.scopes, allowed_ips }),
+        )
         .await
 }
 

@@ -60,9 +60,9 @@ async fn list_customers(admin: Admin, Listing(paging, filter): Listing<Filter>) 
 /// Create a customer
 #[utoipa::path(post, path = "/customers", tag = "Customers", params(IdempotencyKey), request_body = NewCustomer,
     responses((status = 201, description = "The new customer.", body = Customer)))]
-async fn create_customer(admin: Admin, Retryable(new, ticket): Retryable<NewCustomer>) -> Result<Response, Fault> {
+async fn create_customer(admin: Admin, Retryable(new, idempotent): Retryable<NewCustomer>) -> Result<Response, Fault> {
     let contact = Contact { name: new.name, email: new.email };
-    admin.create("customers", ticket, Task::Customer { external_id: new.external_id, contact }).await
+    admin.create("customers", idempotent, Task::Customer { external_id: new.external_id, contact }).await
 }
 
 /// Get a customer

@@ -16,7 +16,7 @@ use super::{Fault, PREFIX};
 use crate::domain::text::Problem;
 use crate::http::server::rejection::Rejection;
 use crate::service::App;
-use crate::service::runtime::idempotency::{self, Reply, Task, Ticket};
+use crate::service::runtime::idempotency::{self, IdempotentRequest, Reply, Task};
 
 #[derive(IntoParams)]
 #[into_params(parameter_in = Header)]
@@ -36,7 +36,7 @@ impl FromRequestParts<App> for IdempotencyKey {
 }
 
 /// A JSON body, and the means to carry it out only once.
-pub struct Retryable<T>(pub(super) T, pub(super) Option<Ticket>);
+pub struct Retryable<T>(pub(super) T, pub(super) Option<IdempotentRequest>);
 
 impl<T: DeserializeOwned> FromRequest<App> for Retryable<T> {
     type Rejection = Rejection;
@@ -48,19 +48,24 @@ impl<T: DeserializeOwned> FromRequest<App> for Retryable<T> {
         let (typed, mut sent) = read_json(app, Request::from_parts(parts, body)).await?;
         // Some languages write an object's members in another order each time.
         sent.sort_all_objects();
-        Ok(Self(typed, key.map(|key| Ticket { key, request: format!("{path} {sent}") })))
+        Ok(Self(typed, key.map(|key| IdempotentRequest { key, request: format!("{path} {sent}") })))
     }
 }
 
 impl Admin {
     /// Answers 200 with the task's outcome.
-    pub async fn perform(&self, ticket: Option<Ticket>, task: Task) -> Result<Response, Fault> {
-        Ok(respond(idempotency::perform(&self.app, &self.actor, ticket, task).await?))
+    pub async fn perform(&self, idempotent: Option<IdempotentRequest>, task: Task) -> Result<Response, Fault> {
+        Ok(respond(idempotency::perform(&self.app, &self.actor, idempotent, task).await?))
     }
 
     /// Answers 201 with what the task added to `collection`.
-    pub async fn create(&self, collection: &str, ticket: Option<Ticket>, task: Task) -> Result<Response, Fault> {
-        let reply = idempotency::perform(&self.app, &self.actor, ticket, task).await?;
+    pub async fn create(
+        &self,
+        collection: &str,
+        idempotent: Option<IdempotentRequest>,
+        task: Task,
+    ) -> Result<Response, Fault> {
+        let reply = idempotency::perform(&self.app, &self.actor, idempotent, task).await?;
         let id = match &reply.document["id"] {
             Value::String(name) => name.clone(),
             number => number.to_string(),

@@ -68,7 +68,7 @@ pub async fn read_json<T: DeserializeOwned>(app: &App, request: Request) -> Resu
 
 fn unreadable(part: &str, rejection: &dyn std::error::Error) -> Rejection {
     let cause = rejection.source().unwrap_or(rejection).to_string();
-    Rejection::bad_request(format!("The {part} is not valid: {}.", crate::domain::text::tame(&cause, 600)))
+    Rejection::bad_request(format!("The {part} is not valid: {}.", crate::domain::text::make_storable(&cause, 600)))
 }
 
 /// Tells `null`, which clears a field, from its absence.

@@ -96,8 +96,8 @@ async fn list_licenses(admin: Admin, Listing(paging, filter): Listing<Filter>) -
 /// Issue a license
 #[utoipa::path(post, path = "/licenses", tag = "Licenses", params(IdempotencyKey), request_body = NewLicense,
     responses((status = 201, description = "The new license.", body = LicenseView)))]
-async fn issue_license(admin: Admin, Retryable(new, ticket): Retryable<NewLicense>) -> Result<Response, Fault> {
-    admin.create("licenses", ticket, Task::License(Box::new(new.try_into()?))).await
+async fn issue_license(admin: Admin, Retryable(new, idempotent): Retryable<NewLicense>) -> Result<Response, Fault> {
+    admin.create("licenses", idempotent, Task::License(Box::new(new.try_into()?))).await
 }
 
 /// Get a license
@@ -147,7 +147,7 @@ struct Extension {
 async fn renew_license(
     admin: Admin,
     Id(license_id): Id<i64>,
-    Retryable(extension, ticket): Retryable<Extension>,
+    Retryable(extension, idempotent): Retryable<Extension>,
 ) -> Result<Response, Fault> {
     let renewal = match (extension.days, extension.until) {
         (None, None) => Renewal::Period,
@@ -155,7 +155,7 @@ async fn renew_license(
         (None, Some(End(until))) => Renewal::Until(until),
         (Some(_), Some(_)) => return Err(Problem::new("days", "and until exclude each other").into()),
     };
-    admin.perform(ticket, Task::Renewal { license_id, renewal }).await
+    admin.perform(idempotent, Task::Renewal { license_id, renewal }).await
 }
 
 #[derive(Deserialize, ToSchema)]

@@ -42,8 +42,8 @@ async fn list_plans(admin: Admin, Listing(paging, filter): Listing<Filter>) -> J
 /// Create a plan
 #[utoipa::path(post, path = "/plans", tag = "Plans", params(IdempotencyKey), request_body = FlatPlan,
     responses((status = 201, description = "The new plan, with its defaults filled in.", body = FlatPlan)))]
-async fn create_plan(admin: Admin, Retryable(plan, ticket): Retryable<FlatPlan>) -> Result<Response, Fault> {
-    admin.create("plans", ticket, Task::Plan(plan.into())).await
+async fn create_plan(admin: Admin, Retryable(plan, idempotent): Retryable<FlatPlan>) -> Result<Response, Fault> {
+    admin.create("plans", idempotent, Task::Plan(plan.into())).await
 }
 
 /// Get a plan

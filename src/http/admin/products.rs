@@ -56,8 +56,10 @@ async fn list_products(admin: Admin, Listing(paging, _): Listing) -> Json<Produc
 /// Create a product
 #[utoipa::path(post, path = "/products", tag = "Products", params(IdempotencyKey), request_body = NewProduct,
     responses((status = 201, description = "The new product.", body = Product)))]
-async fn create_product(admin: Admin, Retryable(new, ticket): Retryable<NewProduct>) -> Result<Response, Fault> {
-    admin.create("products", ticket, Task::Product(ProductDraft { id: new.id, name: new.name, kind: new.kind })).await
+async fn create_product(admin: Admin, Retryable(new, idempotent): Retryable<NewProduct>) -> Result<Response, Fault> {
+    admin
+        .create("products", idempotent, Task::Product(ProductDraft { id: new.id, name: new.name, kind: new.kind }))
+        .await
 }
 
 /// Get a product

@@ -16,7 +16,7 @@ use crate::domain::release::{Channel, Release};
 use crate::http::server::caller::Caller;
 use crate::http::server::{body, files};
 use crate::service::releases::publishing::{self, Link};
-use crate::service::runtime::idempotency::{Task, Ticket};
+use crate::service::runtime::idempotency::{IdempotentRequest, Task};
 use crate::service::{App, Error};
 
 pub fn routes() -> OpenApiRouter<App> {
@@ -72,10 +72,10 @@ struct NewRelease {
 /// Adding a version again corrects its date, channel or URL.
 #[utoipa::path(post, path = "/releases", tag = "Releases", params(IdempotencyKey), request_body = NewRelease,
     responses((status = 201, description = "The release.", body = Release)))]
-async fn add_release(admin: Admin, Retryable(new, ticket): Retryable<NewRelease>) -> Result<Response, Fault> {
+async fn add_release(admin: Admin, Retryable(new, idempotent): Retryable<NewRelease>) -> Result<Response, Fault> {
     let NewRelease { product, version, url, channel, released_at } = new;
     let (channel, released_at) = (channel.unwrap_or_default(), released_at.map(|Start(time)| time));
-    admin.create("releases", ticket, Task::Link(Link { product, version, url, channel, released_at })).await
+    admin.create("releases", idempotent, Task::Link(Link { product, version, url, channel, released_at })).await
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -116,7 +116,11 @@ async fn upload_release(
     let (channel, released_at) = (upload.channel.unwrap_or_default(), upload.released_at.map(|Start(time)| time));
     let request = serde_json::json!(["upload", package.digests.sha256, channel, released_at]).to_string();
     admin
-        .create("releases", key.map(|key| Ticket { key, request }), Task::Package { package, channel, released_at })
+        .create(
+            "releases",
+            key.map(|key| IdempotentRequest { key, request }),
+            Task::Package { package, channel, released_at },
+        )
         .await
 }
 

@@ -66,9 +66,9 @@ async fn list_webhooks(admin: Admin, Listing(paging, _): Listing) -> Answer<Webh
 /// Create a webhook
 #[utoipa::path(post, path = "/webhooks", tag = "Webhooks", params(IdempotencyKey), request_body = NewWebhook,
     responses((status = 201, description = "The new webhook. No other reply shows its `secret`.", body = Webhook)))]
-async fn create_webhook(admin: Admin, Retryable(new, ticket): Retryable<NewWebhook>) -> Result<Response, Fault> {
+async fn create_webhook(admin: Admin, Retryable(new, idempotent): Retryable<NewWebhook>) -> Result<Response, Fault> {
     let draft = WebhookDraft { url: new.url, secret: new.secret.unwrap_or_else(random::secret), events: new.events };
-    admin.create("webhooks", ticket, Task::Webhook(draft)).await
+    admin.create("webhooks", idempotent, Task::Webhook(draft)).await
 }
 
 /// Get a webhook

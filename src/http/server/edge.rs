@@ -26,12 +26,12 @@ use crate::service::{App, Error};
 const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 
 /// How a protocol words a failure.
-pub type Wording = fn(Rejection) -> Response;
+pub type ErrorFormat = fn(Rejection) -> Response;
 
 /// Puts a protocol's routes behind the edge, which then refuses in that protocol's own words.
-pub fn wrap(app: &App, routes: Router<App>, wording: Wording) -> Router<App> {
+pub fn wrap(app: &App, routes: Router<App>, format_error: ErrorFormat) -> Router<App> {
     let app = app.clone();
-    routes.route_layer(layer_fn(move |inner| guard(app.clone(), wording, inner)))
+    routes.route_layer(layer_fn(move |inner| guard(app.clone(), format_error, inner)))
 }
 
 /// The same for what no route takes.
@@ -43,28 +43,28 @@ pub fn wrap_fallback(app: &App, answer: fn() -> Response) -> Router {
 /// Not axum's `from_fn`, which boxes and copies each request several times more.
 fn guard(
     app: App,
-    wording: Wording,
+    format_error: ErrorFormat,
     inner: Route,
 ) -> impl Service<Request, Response = Response, Error = Infallible, Future: Send> + Clone + Send + Sync {
-    service_fn(move |request| pass_routed(app.clone(), wording, inner.clone(), request).map(Ok))
+    service_fn(move |request| pass_routed(app.clone(), format_error, inner.clone(), request).map(Ok))
 }
 
-async fn pass_routed(app: App, wording: Wording, mut inner: Route, mut request: Request) -> Response {
+async fn pass_routed(app: App, format_error: ErrorFormat, mut inner: Route, mut request: Request) -> Response {
     // Paths and queries can hold keys and tokens, so only the route's pattern is logged.
     let route = request.extensions().get::<MatchedPath>().map_or("other", |path| intern(path.as_str()));
     let Some(peer) = request.extensions_mut().remove::<Peer>() else {
-        return wording(Error::internal("a request has no peer").into());
+        return format_error(Error::internal("a request has no peer").into());
     };
     let handle = |caller, mut request: Request| {
         request.extensions_mut().insert(caller);
         inner.call(request).map(|Ok(response)| response)
     };
-    pass(&app, wording, route, peer, request, handle).await
+    pass(&app, format_error, route, peer, request, handle).await
 }
 
 pub async fn pass<F: Future<Output = Response>>(
     app: &App,
-    wording: Wording,
+    format_error: ErrorFormat,
     route: &'static str,
     peer: Peer,
     request: Request,
@@ -79,7 +79,7 @@ pub async fn pass<F: Future<Output = Response>>(
         if is_authorized(app, &request, &caller) {
             handle(caller.clone(), request).await
         } else {
-            wording(Error::Denied.into())
+            format_error(Error::Denied.into())
         }
     });
     let mut handling = pin!(handling.catch_unwind());
@@ -87,10 +87,10 @@ pub async fn pass<F: Future<Output = Response>>(
     let handled = match tokio::time::timeout(app.settings.request_timeout + Duration::from_secs(1), &mut handling).await
     {
         Ok(handled) => handled,
-        Err(_) if caller.has_deadline() => Ok(wording(Error::unavailable("the request took too long").into())),
+        Err(_) if caller.has_deadline() => Ok(format_error(Error::unavailable("the request took too long").into())),
         Err(_) => handling.await,
     };
-    let mut response = handled.unwrap_or_else(|_| wording(Error::internal("a handler panicked").into()));
+    let mut response = handled.unwrap_or_else(|_| format_error(Error::internal("a handler panicked").into()));
 
     let (status, took) = (response.status(), started.elapsed());
     app.metrics.count_request(route, outcome(status), took);

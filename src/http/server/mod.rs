@@ -71,7 +71,7 @@ pub async fn serve(
             never = &mut reloading => match never {},
             Some(_) = connections.join_next() => {}
             accepted = listener.accept(), if connections.len() < settings.max_connections as usize => match accepted {
-                Ok((stream, peer)) => drop(connections.spawn(server.clone().attend(stream, peer))),
+                Ok((stream, peer)) => drop(connections.spawn(server.clone().handle_connection(stream, peer))),
                 Err(error) => {
                     tracing::warn!("cannot accept a connection: {error}");
                     tokio::time::sleep(Duration::from_millis(100)).await;
@@ -95,21 +95,21 @@ fn allow_many_files() {
 }
 
 impl Server {
-    async fn attend(self: Arc<Self>, stream: TcpStream, peer: SocketAddr) {
+    async fn handle_connection(self: Arc<Self>, stream: TcpStream, peer: SocketAddr) {
         let socket = Socket::new(stream, self.app.settings.request_timeout);
         match &self.tls {
-            None => self.converse(socket, peer).await,
+            None => self.serve_http(socket, peer).await,
             Some(tls) => {
                 if let Ok(Ok(secured)) =
                     tokio::time::timeout(self.app.settings.header_timeout, tls.accept(socket)).await
                 {
-                    Box::pin(self.converse(secured, peer)).await;
+                    Box::pin(self.serve_http(secured, peer)).await;
                 }
             }
         }
     }
 
-    async fn converse(&self, io: impl AsyncRead + AsyncWrite + Unpin, peer: SocketAddr) {
+    async fn serve_http(&self, io: impl AsyncRead + AsyncWrite + Unpin, peer: SocketAddr) {
         let service = hyper::service::service_fn(|request| self.answer(request, Peer(peer.ip())));
         let mut http = http1::Builder::new();
         http.timer(TokioTimer::new()).header_read_timeout(self.app.settings.header_timeout).max_buf_size(MAX_BUFFER);
@@ -128,7 +128,7 @@ impl Server {
         let mut request = request.map(Body::new);
         let mut response = if let Some((shortcut, route)) = shortcuts::find(&request) {
             let handle = |caller, request| (shortcut.handle)(self.app.clone(), caller, request);
-            edge::pass(&self.app, shortcut.wording, route, peer, request, handle).await
+            edge::pass(&self.app, shortcut.format_error, route, peer, request, handle).await
         } else {
             request.extensions_mut().insert(peer);
             self.router.clone().call(request).await?

@@ -7,14 +7,14 @@ use axum::response::Response;
 use futures_util::future::BoxFuture;
 
 use super::caller::Caller;
-use super::edge::Wording;
+use super::edge::ErrorFormat;
 use crate::http::protocols::{engine, updatepulse};
 use crate::service::App;
 
 pub struct Shortcut {
     pub methods: &'static [Method],
     pub paths: &'static [&'static str],
-    pub wording: Wording,
+    pub format_error: ErrorFormat,
     pub handle: fn(App, Caller, Request) -> BoxFuture<'static, Response>,
 }
 

@@ -8,8 +8,8 @@ use super::staff;
 use crate::crypto::totp::Totp;
 use crate::crypto::{password, random};
 use crate::domain::event::{Actor, EventKind};
-use crate::domain::staff::{ATTEMPT_WINDOW, Allowance, Purpose, Staff, fold_email};
-use crate::domain::text::{MAX_NAME, tame};
+use crate::domain::staff::{ATTEMPT_WINDOW, AttemptLimit, Purpose, Staff, fold_email};
+use crate::domain::text::{MAX_NAME, make_storable};
 use crate::service::runtime::change::Change;
 use crate::service::runtime::rate_limit;
 use crate::service::{App, Error, Result};
@@ -17,32 +17,33 @@ use crate::store;
 use crate::store::staff::Account;
 
 /// A token for the browser to keep: a session, or leave to enter a code.
-pub struct Pass {
+pub struct SessionToken {
     pub token: String,
     pub purpose: Purpose,
 }
 
 /// An unknown email and a wrong password are both just `Denied`.
-pub async fn with_password(app: &App, address: Option<IpAddr>, email: &str, password: &str) -> Result<Pass> {
-    let (change, account) = prove(app, address, &tame(&fold_email(email), MAX_NAME), password).await?;
+pub async fn with_password(app: &App, address: Option<IpAddr>, email: &str, password: &str) -> Result<SessionToken> {
+    let (change, account) =
+        verify_password(app, address, &make_storable(&fold_email(email), MAX_NAME), password).await?;
     admit(change, &account.staff).await
 }
 
 /// The second step. `token` is the pass that the password earned.
-pub async fn with_code(app: &App, address: Option<IpAddr>, token: &str, code: &str) -> Result<Pass> {
+pub async fn with_code(app: &App, address: Option<IpAddr>, token: &str, code: &str) -> Result<SessionToken> {
     let staff = holder(app, token, Purpose::SecondStep).await?.ok_or(staff::UNKNOWN)?;
-    let allowance = [Allowance::for_code()];
-    spend(app, &staff.email, &allowance).await?;
+    let limit = [AttemptLimit::for_code()];
+    count_attempt(app, &staff.email, &limit).await?;
     let mut change = Change::begin(app, &Actor::staff(&staff.email, address)).await?;
     let account = store::staff::lock(change.conn(), staff.id).await?.ok_or(staff::UNKNOWN)?;
     if !accept_code(&mut change, &account, code).await? || !store::staff::delete_token(change.conn(), token).await? {
         return Err(Error::Denied);
     }
-    refund(&mut change, &staff.email, &allowance).await?;
+    uncount_attempt(&mut change, &staff.email, &limit).await?;
     start_session(change, &staff).await
 }
 
-pub async fn with_demo_link(app: &App, address: Option<IpAddr>, token: &str) -> Result<Pass> {
+pub async fn with_demo_link(app: &App, address: Option<IpAddr>, token: &str) -> Result<SessionToken> {
     let staff = holder(app, token, Purpose::Demo).await?.ok_or(staff::DEAD_LINK)?;
     admit(Change::begin(app, &Actor::staff(&staff.email, address)).await?, &staff).await
 }
@@ -56,9 +57,15 @@ pub async fn sign_out(app: &App, token: &str) -> Result<()> {
 }
 
 /// Ends every session of the account, and returns a new one.
-pub async fn change_password(app: &App, address: Option<IpAddr>, staff: &Staff, old: &str, new: &str) -> Result<Pass> {
+pub async fn change_password(
+    app: &App,
+    address: Option<IpAddr>,
+    staff: &Staff,
+    old: &str,
+    new: &str,
+) -> Result<SessionToken> {
     let hash = staff::hash_new(new).await?;
-    let (mut change, _) = prove(app, address, &staff.email, old).await?;
+    let (mut change, _) = verify_password(app, address, &staff.email, old).await?;
     staff::set_password(&mut change, staff, &hash).await?;
     finish(change, staff, Purpose::Session).await
 }
@@ -88,7 +95,7 @@ pub async fn turn_on_totp(
     password: &str,
     code: &str,
 ) -> Result<bool> {
-    let (mut change, account) = prove(app, address, &staff.email, password).await?;
+    let (mut change, account) = verify_password(app, address, &staff.email, password).await?;
     let is_right = !account.staff.has_totp && accept_code(&mut change, &account, code).await?;
     if is_right {
         change.audit(EventKind::StaffEdited, &staff.email, json!({ "two_step": true }));
@@ -97,22 +104,22 @@ pub async fn turn_on_totp(
 }
 
 pub async fn turn_off_totp(app: &App, address: Option<IpAddr>, staff: &Staff, password: &str) -> Result<()> {
-    let (mut change, _) = prove(app, address, &staff.email, password).await?;
+    let (mut change, _) = verify_password(app, address, &staff.email, password).await?;
     store::staff::set_totp(change.conn(), staff.id, None).await?;
     change.audit(EventKind::StaffEdited, &staff.email, json!({ "two_step": false }));
     change.commit().await
 }
 
 /// Checks a password within the limits on guessing, and begins a change that holds the account.
-async fn prove<'a>(
+async fn verify_password<'a>(
     app: &'a App,
     address: Option<IpAddr>,
     email: &str,
     password: &str,
 ) -> Result<(Change<'a>, Account)> {
-    let allowances = Allowance::for_password(address.map(rate_limit::network_of));
+    let limits = AttemptLimit::for_password(address.map(rate_limit::network_of));
     let proven = rate_limit::limited(app, address, &format!("{email}\0{password}"), async {
-        spend(app, email, &allowances).await?;
+        count_attempt(app, email, &limits).await?;
         let account = store::staff::find(&app.pool, email).await?;
         let stored = account.as_ref().and_then(|account| account.password_hash.as_deref());
         let is_right = password::verify(password, stored).await.map_err(Error::unavailable)?;
@@ -124,26 +131,26 @@ async fn prove<'a>(
     // The password may have been reset while it was being checked.
     let account = store::staff::lock(change.conn(), proven.staff.id).await?;
     let account = account.filter(|account| account.password_hash == proven.password_hash).ok_or(Error::Denied)?;
-    refund(&mut change, email, &allowances).await?;
+    uncount_attempt(&mut change, email, &limits).await?;
     Ok((change, account))
 }
 
 /// An attempt is counted before it is judged, so that guesses sent together cannot outrun the limit.
-async fn spend(app: &App, email: &str, allowances: &[Allowance]) -> Result<()> {
+async fn count_attempt(app: &App, email: &str, limits: &[AttemptLimit]) -> Result<()> {
     let now = app.now();
-    for allowance in allowances {
+    for limit in limits {
         let (attempts, until) =
-            store::staff::count_attempt(&app.pool, email, &allowance.source, now, now + ATTEMPT_WINDOW).await?;
-        if attempts > allowance.attempts {
+            store::staff::count_attempt(&app.pool, email, &limit.source, now, now + ATTEMPT_WINDOW).await?;
+        if attempts > limit.attempts {
             return Err(Error::RateLimited { retry_after: (until - now).num_seconds().unsigned_abs().max(1) });
         }
     }
     Ok(())
 }
 
-async fn refund(change: &mut Change<'_>, email: &str, allowances: &[Allowance]) -> Result<()> {
-    for allowance in allowances {
-        store::staff::take_attempt_back(change.conn(), email, &allowance.source).await?;
+async fn uncount_attempt(change: &mut Change<'_>, email: &str, limits: &[AttemptLimit]) -> Result<()> {
+    for limit in limits {
+        store::staff::take_attempt_back(change.conn(), email, &limit.source).await?;
     }
     Ok(())
 }
@@ -165,20 +172,20 @@ fn totp_place(staff: &Staff) -> String {
 }
 
 /// Commits, and lets in someone who has passed the first step.
-pub(in crate::service) async fn admit(change: Change<'_>, staff: &Staff) -> Result<Pass> {
+pub(in crate::service) async fn admit(change: Change<'_>, staff: &Staff) -> Result<SessionToken> {
     if staff.has_totp { finish(change, staff, Purpose::SecondStep).await } else { start_session(change, staff).await }
 }
 
-async fn start_session(mut change: Change<'_>, staff: &Staff) -> Result<Pass> {
+async fn start_session(mut change: Change<'_>, staff: &Staff) -> Result<SessionToken> {
     let now = change.now;
     store::staff::set_signed_in(change.conn(), staff.id, now).await?;
     change.audit(EventKind::SignedIn, &staff.email, json!({}));
     finish(change, staff, Purpose::Session).await
 }
 
-async fn finish(mut change: Change<'_>, staff: &Staff, purpose: Purpose) -> Result<Pass> {
+async fn finish(mut change: Change<'_>, staff: &Staff, purpose: Purpose) -> Result<SessionToken> {
     let (token, now) = (random::secret(), change.now);
     store::staff::insert_token(change.conn(), &token, purpose, Some(staff.id), now).await?;
     change.commit().await?;
-    Ok(Pass { token, purpose })
+    Ok(SessionToken { token, purpose })
 }

@@ -4,7 +4,7 @@ use std::net::IpAddr;
 
 use serde_json::json;
 
-use super::sign_in::{self, Pass};
+use super::sign_in::{self, SessionToken};
 use crate::crypto::{password, random};
 use crate::domain::event::{Actor, EventKind};
 use crate::domain::staff::{DEMO_EMAIL, Purpose, Role, Staff, StaffDraft, check_password, fold_email};
@@ -50,7 +50,7 @@ pub async fn create_first_admin(
     token: &str,
     draft: &StaffDraft,
     password: &str,
-) -> Result<Pass> {
+) -> Result<SessionToken> {
     draft.check()?;
     let hash = hash_new(password).await?;
     let mut change = begin(app, &Actor::staff(&fold_email(&draft.email), address)).await?;
@@ -63,7 +63,7 @@ pub async fn create_first_admin(
 }
 
 /// Uses a link up. Two-step sign-in still asks for its code.
-pub async fn choose_password(app: &App, address: Option<IpAddr>, token: &str, password: &str) -> Result<Pass> {
+pub async fn choose_password(app: &App, address: Option<IpAddr>, token: &str, password: &str) -> Result<SessionToken> {
     let Link::Password(staff) = open_link(app, token).await? else { return Err(DEAD_LINK) };
     let hash = hash_new(password).await?;
     let mut change = Change::begin(app, &Actor::staff(&staff.email, address)).await?;
@@ -127,7 +127,7 @@ pub async fn remove(app: &App, actor: &Actor, id: i64) -> Result<Staff> {
 /// A change that has the list of accounts to itself.
 async fn begin<'a>(app: &'a App, actor: &Actor) -> Result<Change<'a>> {
     let mut change = Change::begin(app, actor).await?;
-    connection::take_turn(change.conn(), "staff").await?;
+    connection::advisory_lock(change.conn(), "staff").await?;
     Ok(change)
 }
 

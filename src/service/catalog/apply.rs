@@ -33,7 +33,7 @@ impl Applied {
 
 pub async fn apply(app: &App, actor: &Actor, file: &CatalogFile) -> Result<Applied> {
     let mut change = Change::begin(app, actor).await?;
-    connection::take_turn(change.conn(), "apply").await?;
+    connection::advisory_lock(change.conn(), "apply").await?;
     let mut applied = Applied::default();
     for (line, (product, git)) in &file.products {
         let mut saved = products::save_in(&mut change, product).await;

@@ -40,7 +40,7 @@ pub(in crate::service) async fn create_in(change: &mut Change<'_>, draft: &Produ
 /// Refuses an id that is taken.
 pub(in crate::service) async fn create_plan_in(change: &mut Change<'_>, plan: &Plan) -> Result<()> {
     plan.check()?;
-    connection::take_turn(change.conn(), "new plan").await?;
+    connection::advisory_lock(change.conn(), "new plan").await?;
     if store::products::all_plans(change.conn()).await?.iter().any(|stored| stored.id == plan.id) {
         return Err(Error::Conflict(format!("a plan named {} already exists", plan.id)));
     }

@@ -25,7 +25,7 @@ pub async fn licenses(
 ) -> Result<(usize, impl Stream<Item = Result<Bytes>> + Send + use<>)> {
     let mut change = Change::begin(app, actor).await?;
     let now = change.now;
-    let ids = store::licenses::ids(change.conn(), &licenses::tidy(filter), now).await?;
+    let ids = store::licenses::ids(change.conn(), &licenses::trim_filter(filter), now).await?;
     let count = ids.len();
     change.audit(EventKind::Exported, format.as_str(), json!({ "licenses": count }));
     change.commit().await?;

@@ -8,7 +8,7 @@ use crate::domain::license::{License, State};
 use crate::service::runtime::change::Change;
 use crate::service::{App, Result};
 use crate::store;
-use crate::store::connection::patiently;
+use crate::store::connection::with_timeout;
 use crate::store::licenses::Selection;
 
 /// Rows to a statement, so that no job holds locks for long.
@@ -17,13 +17,13 @@ const RECEIPT_LIFE: TimeDelta = TimeDelta::days(7);
 
 /// The names of jobs that no node needs to claim yet.
 pub async fn not_due(app: &App) -> Result<Vec<String>> {
-    Ok(patiently(store::schedules::not_due(&app.pool, app.now())).await?)
+    Ok(with_timeout(store::schedules::not_due(&app.pool, app.now())).await?)
 }
 
 /// True on exactly one node each time the job is due.
 pub async fn claim(app: &App, job: &str, every: TimeDelta) -> Result<bool> {
     let now = app.now();
-    Ok(patiently(store::schedules::claim(&app.pool, job, now, now + every)).await?)
+    Ok(with_timeout(store::schedules::claim(&app.pool, job, now, now + every)).await?)
 }
 
 /// Gives each license that has run out its event and webhook, once.

@@ -4,7 +4,7 @@ use super::look_up::{self, Found, Presented};
 use crate::domain::event::{Actor, CheckIn};
 use crate::domain::refusal::Refusal;
 use crate::domain::seat::Via;
-use crate::domain::text::tame;
+use crate::domain::text::make_storable;
 use crate::service::runtime::batch::{Batched, Lane};
 use crate::service::{App, Result};
 use crate::store;
@@ -29,12 +29,15 @@ pub async fn validate(app: &App, actor: &Actor, validation: Validation<'_>) -> R
     let check_in = CheckIn {
         at: found.now,
         license_id: license.id,
-        seat: tame(validation.fingerprint, 500),
+        seat: make_storable(validation.fingerprint, 500),
         outcome: seated
             .clone()
             .and_then(|()| license.ensure_usable(found.now))
             .map_or_else(|refusal| refusal.code(), |()| "ok"),
-        app_version: validation.app_version.filter(|version| !version.is_empty()).map(|version| tame(version, 64)),
+        app_version: validation
+            .app_version
+            .filter(|version| !version.is_empty())
+            .map(|version| make_storable(version, 64)),
         address: actor.address,
     };
     app.queues.check_ins.submit(app, check_in).await?;

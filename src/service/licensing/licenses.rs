@@ -7,7 +7,7 @@ use crate::domain::license::{License, LicenseFilter, LicenseRef, State};
 use crate::domain::license_edit::LicenseEdit;
 use crate::domain::page::{Page, PageRequest};
 use crate::domain::refusal::Refusal;
-use crate::domain::text::{Problem, tame};
+use crate::domain::text::{Problem, make_storable};
 use crate::domain::time::Time;
 use crate::domain::webhook::Topic;
 use crate::formats::updatepulse::record;
@@ -18,9 +18,9 @@ use crate::service::{App, Result};
 use crate::store;
 
 /// Trims a filter's texts, and drops those that are empty.
-pub(in crate::service) fn tidy(filter: &LicenseFilter) -> LicenseFilter {
+pub(in crate::service) fn trim_filter(filter: &LicenseFilter) -> LicenseFilter {
     let clean = |text: &Option<String>| {
-        text.as_deref().map(str::trim).filter(|text| !text.is_empty()).map(|text| tame(text, 255))
+        text.as_deref().map(str::trim).filter(|text| !text.is_empty()).map(|text| make_storable(text, 255))
     };
     LicenseFilter {
         search: clean(&filter.search),
@@ -32,7 +32,7 @@ pub(in crate::service) fn tidy(filter: &LicenseFilter) -> LicenseFilter {
 
 /// Newest first.
 pub async fn search(app: &App, filter: &LicenseFilter, page: PageRequest) -> Result<Page<License>> {
-    let filter = tidy(filter);
+    let filter = trim_filter(filter);
     let now = app.now();
     let mut page = store::licenses::search(&app.pool, &filter, page, now).await?;
     page.items.iter_mut().for_each(|license| license.drop_lapsed_seats(now));
@@ -103,7 +103,7 @@ async fn transition(
 pub(in crate::service) fn reason_detail(reason: Option<&str>) -> Value {
     reason
         .filter(|reason| !reason.is_empty())
-        .map_or_else(|| json!({}), |reason| json!({ "reason": tame(reason, 1000) }))
+        .map_or_else(|| json!({}), |reason| json!({ "reason": make_storable(reason, 1000) }))
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -46,7 +46,7 @@ impl Batched for Key {
     async fn run(app: &App, lane: &mut Lane, requests: &[Self]) -> Result<Vec<Self::Output>> {
         let keys: Vec<&str> = requests.iter().map(|key| key.0.as_str()).collect();
         let (licenses, revision) = store::licenses::look_up(lane.connection(app).await?, &keys).await?;
-        let answers = deal(&keys, licenses.into_iter().map(Box::new).collect(), |license| &license.key);
+        let answers = in_request_order(&keys, licenses.into_iter().map(Box::new).collect(), |license| &license.key);
         Ok(answers.map(|license| Some((license?, revision))).collect())
     }
 }
@@ -61,12 +61,12 @@ impl Batched for SummaryKey {
     async fn run(app: &App, lane: &mut Lane, requests: &[Self]) -> Result<Vec<Self::Output>> {
         let keys: Vec<&str> = requests.iter().map(|key| key.0.as_str()).collect();
         let summaries = store::licenses::summaries(lane.connection(app).await?, &keys, app.now()).await?;
-        Ok(deal(&keys, summaries, |summary| &summary.key).collect())
+        Ok(in_request_order(&keys, summaries, |summary| &summary.key).collect())
     }
 }
 
 /// What was found for each of the folded keys, in their order.
-fn deal<T: Clone>(keys: &[&str], found: Vec<T>, key_of: fn(&T) -> &str) -> impl Iterator<Item = Option<T>> {
+fn in_request_order<T: Clone>(keys: &[&str], found: Vec<T>, key_of: fn(&T) -> &str) -> impl Iterator<Item = Option<T>> {
     let mut found: HashMap<String, T> = found.into_iter().map(|item| (fold_key(key_of(&item)), item)).collect();
     // Only a key that is asked for again later in the batch needs a copy.
     let take = move |(index, key): (usize, &&str)| {

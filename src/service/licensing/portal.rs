@@ -1,4 +1,4 @@
-//! A customer's visit to their own license. The browser keeps the key sealed, so no node keeps a session.
+//! A customer's session with their own license. The browser keeps the key sealed, so no node stores anything.
 
 use base64::prelude::*;
 use chrono::TimeDelta;
@@ -11,11 +11,11 @@ use crate::domain::release::{Channel, Release};
 use crate::service::releases::downloads;
 use crate::service::{App, Error, Result};
 
-const PASS_LIFE: TimeDelta = TimeDelta::hours(2);
+const SESSION_LIFE: TimeDelta = TimeDelta::hours(2);
 const PLACE: &str = "portal pass";
 
-/// Trades a key for a pass. A wrong key counts against the caller's address.
-pub async fn enter(app: &App, actor: &Actor, typed: &str) -> Result<String> {
+/// Trades a key for a token. A wrong key counts against the caller's address.
+pub async fn sign_in(app: &App, actor: &Actor, typed: &str) -> Result<String> {
     let find = |key| look_up::presented(app, actor, Presented { key, product: None });
     // A key that is pasted from an email brings these along; an imported one may really have them.
     let bare =
@@ -24,27 +24,27 @@ pub async fn enter(app: &App, actor: &Actor, typed: &str) -> Result<String> {
         Err(Error::NotFound(_)) if bare != typed => find(bare).await,
         found => found,
     }?;
-    let claim = [&(found.now + PASS_LIFE).timestamp().to_be_bytes(), found.license.key.as_bytes()].concat();
+    let claim = [&(found.now + SESSION_LIFE).timestamp().to_be_bytes(), found.license.key.as_bytes()].concat();
     Ok(BASE64_URL_SAFE_NO_PAD.encode(app.sealer.seal(PLACE, &claim)))
 }
 
-/// The license as it is now. `None` once the pass is too old, or the license is gone.
-pub async fn resume(app: &App, pass: &str) -> Result<Option<Found>> {
-    let Some(key) = key_in(app, pass) else { return Ok(None) };
+/// The license as it is now. `None` once the token is too old, or the license is gone.
+pub async fn resume(app: &App, token: &str) -> Result<Option<Found>> {
+    let Some(key) = key_in(app, token) else { return Ok(None) };
     match look_up::find(app, LicenseRef::Key(&key)).await {
         Err(Error::NotFound(_)) => Ok(None),
         found => found.map(Some),
     }
 }
 
-fn key_in(app: &App, pass: &str) -> Option<String> {
-    let claim = app.sealer.open(PLACE, &BASE64_URL_SAFE_NO_PAD.decode(pass).ok()?)?;
+fn key_in(app: &App, token: &str) -> Option<String> {
+    let claim = app.sealer.open(PLACE, &BASE64_URL_SAFE_NO_PAD.decode(token).ok()?)?;
     let (expiry, key) = claim.split_first_chunk()?;
     String::from_utf8(key.to_vec()).ok().filter(|_| app.now().timestamp() < i64::from_be_bytes(*expiry))
 }
 
 /// Tells licenses apart in a form, without giving away the key or how many were sold.
-pub fn stamp(app: &App, found: &Found) -> String {
+pub fn license_tag(app: &App, found: &Found) -> String {
     hex::encode(&app.sealer.tag("portal stamp", &found.license.id.to_be_bytes())[..8])
 }
 

@@ -9,7 +9,7 @@ use crate::domain::event::{Actor, EventKind};
 use crate::domain::license::{License, LicenseRef, fold_key};
 use crate::domain::refusal::Refusal;
 use crate::domain::seat::{self, Seating, Via};
-use crate::domain::text::tame;
+use crate::domain::text::make_storable;
 use crate::service::runtime::batch::{Batched, Lane};
 use crate::service::runtime::change::Change;
 use crate::service::runtime::rate_limit;
@@ -125,7 +125,7 @@ impl Request {
         let verdict = license
             .ensure_usable(change.now)
             .and_then(|()| change.app.veto(license, |hooks, view| hooks.before_activation(view, &self.seat)))
-            .and_then(|()| license.activate(&self.seat, self.via, &tame(label, 100), change.now));
+            .and_then(|()| license.activate(&self.seat, self.via, &make_storable(label, 100), change.now));
         let mut detail = json!({ "fingerprint": self.seat, "via": self.via });
         if !about.is_null() {
             detail["machine"] = about.clone();

@@ -6,7 +6,7 @@ use super::look_up::{self, Presented};
 use crate::domain::event::{Actor, EventKind};
 use crate::domain::license::{License, LicenseRef};
 use crate::domain::page::{Page, PageRequest};
-use crate::domain::text::{self, Problem, tame};
+use crate::domain::text::{self, Problem, make_storable};
 use crate::domain::transfer::{Transfer, TransferId, TransferRequest, TransferStatus};
 use crate::domain::webhook::Topic;
 use crate::service::runtime::change::Change;
@@ -24,8 +24,11 @@ pub async fn request(app: &App, actor: &Actor, presented: Presented<'_>, request
     if request.from == request.to {
         return Err(Problem { field: "to", message: "the new machine is the same as the old one".to_owned() }.into());
     }
-    let request =
-        TransferRequest { reason: tame(&request.reason, 2000), contact: tame(&request.contact, 1000), ..request };
+    let request = TransferRequest {
+        reason: make_storable(&request.reason, 2000),
+        contact: make_storable(&request.contact, 1000),
+        ..request
+    };
     let id = look_up::presented(app, actor, presented).await?.license.id;
 
     let mut change = Change::begin(app, actor).await?;

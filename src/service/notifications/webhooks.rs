@@ -5,13 +5,13 @@ use serde_json::json;
 
 use crate::domain::event::{Actor, EventKind};
 use crate::domain::page::{Page, PageRequest};
-use crate::domain::text::tame;
+use crate::domain::text::make_storable;
 use crate::domain::webhook::{Delivery, DeliveryStatus, Webhook, WebhookDraft, retry_delay};
 use crate::service::runtime::catalog_cache;
 use crate::service::runtime::change::Change;
 use crate::service::{App, Error, Result};
 use crate::store;
-use crate::store::connection::patiently;
+use crate::store::connection::with_timeout;
 use crate::store::webhooks::SealedWebhook;
 
 const UNKNOWN: Error = Error::NotFound("webhook");
@@ -28,7 +28,7 @@ pub async fn save(app: &App, actor: &Actor, webhook: &WebhookDraft) -> Result<We
 /// Refuses a URL that has an endpoint already, whose receiver would not know the new secret.
 pub(in crate::service) async fn create_in(change: &mut Change<'_>, webhook: &WebhookDraft) -> Result<Webhook> {
     webhook.check()?;
-    store::connection::take_turn(change.conn(), "new webhook").await?;
+    store::connection::advisory_lock(change.conn(), "new webhook").await?;
     let has_url = |stored: &SealedWebhook| stored.url == webhook.url;
     if store::webhooks::all(change.conn()).await?.iter().any(has_url) {
         return Err(Error::Conflict("a webhook with this URL already exists".to_owned()));
@@ -80,19 +80,19 @@ pub async fn replay(app: &App, actor: &Actor, id: i64) -> Result<Delivery> {
     let delivery = store::deliveries::requeue(change.conn(), id, now).await?.ok_or(Error::NotFound("delivery"))?;
     change.audit(EventKind::DeliveryReplayed, &delivery.public_id, json!({ "id": id, "event": delivery.topic }));
     change.commit().await?;
-    app.outbox_bell.notify_one();
+    app.delivery_queued.notify_one();
     Ok(delivery)
 }
 
 /// The ids of endpoints that have a delivery due.
 pub async fn with_work(app: &App) -> Result<Vec<i64>> {
-    Ok(patiently(store::deliveries::webhooks_with_work(&app.pool, app.now())).await?)
+    Ok(with_timeout(store::deliveries::webhooks_with_work(&app.pool, app.now())).await?)
 }
 
 /// Takes an endpoint's next due deliveries. Unless they are settled within `lease`, they come up again.
 pub async fn claim(app: &App, webhook_id: i64, limit: u32, lease: TimeDelta) -> Result<Vec<Delivery>> {
     let now = app.now();
-    Ok(patiently(store::deliveries::claim(&app.pool, webhook_id, limit.into(), now, now + lease)).await?)
+    Ok(with_timeout(store::deliveries::claim(&app.pool, webhook_id, limit.into(), now, now + lease)).await?)
 }
 
 /// Stores each attempt's outcome: the receiver's status, or why there was none.
@@ -106,7 +106,7 @@ pub async fn settle(app: &App, attempts: Vec<(Delivery, Result<u16, String>)>) -
             Ok(200..=299) => None,
             Ok(status @ 300..=399) => Some(format!("the receiver answered {status}; redirects are not followed")),
             Ok(status) => Some(format!("the receiver answered {status}")),
-            Err(cause) => Some(tame(&cause, 500)),
+            Err(cause) => Some(make_storable(&cause, 500)),
         };
         match (&delivery.error, retry_delay(delivery.attempts, rand::random())) {
             (None, _) => delivery.status = DeliveryStatus::Delivered,
@@ -116,7 +116,7 @@ pub async fn settle(app: &App, attempts: Vec<(Delivery, Result<u16, String>)>) -
         delivery
     };
     let settled: Vec<_> = attempts.into_iter().map(settle).collect();
-    Ok(patiently(store::deliveries::update(&app.pool, &settled)).await?)
+    Ok(with_timeout(store::deliveries::update(&app.pool, &settled)).await?)
 }
 
 /// Receivers often keep a token in the URL's user name or query.

@@ -7,7 +7,7 @@ use super::publishing;
 use crate::domain::event::{Actor, EventKind};
 use crate::domain::git_source::GitSource;
 use crate::domain::release::{Channel, Release};
-use crate::domain::text::{Problem, tame};
+use crate::domain::text::{Problem, make_storable};
 use crate::domain::version;
 use crate::service::runtime::catalog_cache;
 use crate::service::runtime::change::Change;
@@ -132,7 +132,7 @@ async fn read_branch(
 }
 
 async fn note(app: &App, product: &str, outcome: Result<&str, &Error>) -> Result<()> {
-    let outcome = outcome.map_err(|error| tame(&error.to_string(), 1000));
+    let outcome = outcome.map_err(|error| make_storable(&error.to_string(), 1000));
     Ok(store::git_sources::note_check(&app.pool, product, outcome, app.now()).await?)
 }
 

@@ -9,7 +9,7 @@ use tokio::io::AsyncReadExt;
 use crate::domain::event::{Actor, EventKind};
 use crate::domain::product::ProductDraft;
 use crate::domain::release::{Channel, Release, StoredFile};
-use crate::domain::text::{self, Problem, tame};
+use crate::domain::text::{self, Problem, make_storable};
 use crate::domain::time::Time;
 use crate::domain::webhook::Topic;
 use crate::formats::packages::{self, Package, PackageError};
@@ -60,8 +60,11 @@ pub(in crate::service) async fn publish_in(
         )
         .into());
     }
-    let draft =
-        ProductDraft { id: package.slug.clone(), name: Some(tame(&package.name, 255)), kind: Some(package.kind) };
+    let draft = ProductDraft {
+        id: package.slug.clone(),
+        name: Some(make_storable(&package.name, 255)),
+        kind: Some(package.kind),
+    };
     if !products::insert(change, &draft).await? {
         store::products::update(change.conn(), &draft.id, None, draft.kind).await?;
     }
@@ -216,7 +219,7 @@ pub async fn as_package(app: &App, catalog: &Catalog, release: &Release) -> Resu
 /// Gives the change a product's releases to itself; they come highest version first.
 async fn lock(change: &mut Change<'_>, product: &str) -> Result<Vec<Release>> {
     text::check_name("product", product)?;
-    connection::take_turn(change.conn(), &format!("releases:{product}")).await?;
+    connection::advisory_lock(change.conn(), &format!("releases:{product}")).await?;
     let mut existing = store::releases::of_product(change.conn(), product).await?;
     existing.sort_by(Release::newest_first);
     Ok(existing)

@@ -21,7 +21,7 @@ use crate::service::{App, Error, Result};
 const NO_PACKAGE: Error = Error::NotFound("package");
 
 /// What a site says when it asks for updates.
-pub struct Inquiry<'a> {
+pub struct UpdateRequest<'a> {
     pub product: &'a str,
     pub channel: Channel,
     pub package_type: &'a str,
@@ -40,21 +40,21 @@ pub enum Access<'a> {
 }
 
 /// The catalog and the caller's license, as one request sees them.
-pub struct Situation<'a> {
+pub struct UpdateCheck<'a> {
     app: &'a App,
-    inquiry: &'a Inquiry<'a>,
+    inquiry: &'a UpdateRequest<'a>,
     catalog: Arc<Catalog>,
     license: Option<License>,
     pub now: Time,
 }
 
 /// One look-up when all is well: a license's query also vouches for the catalog.
-pub async fn situation<'a>(app: &'a App, actor: &Actor, inquiry: &'a Inquiry<'a>) -> Result<Situation<'a>> {
+pub async fn check<'a>(app: &'a App, actor: &Actor, inquiry: &'a UpdateRequest<'a>) -> Result<UpdateCheck<'a>> {
     // A free package ignores the key, so that a stale one never counts as a guess.
     let is_paid = |catalog: &Arc<Catalog>| {
         catalog.offered(inquiry.product, inquiry.channel).next().is_some_and(|latest| requires_license(catalog, latest))
     };
-    let unlicensed = |catalog| Situation { app, inquiry, catalog, license: None, now: app.now() };
+    let unlicensed = |catalog| UpdateCheck { app, inquiry, catalog, license: None, now: app.now() };
     let Some(key) = inquiry.key else { return catalog_cache::current(app).await.map(unlicensed) };
     if !catalog_cache::last_seen(app).as_ref().is_some_and(is_paid) {
         let catalog = catalog_cache::current(app).await?;
@@ -64,7 +64,7 @@ pub async fn situation<'a>(app: &'a App, actor: &Actor, inquiry: &'a Inquiry<'a>
     }
     match look_up::presented(app, actor, Presented { key, product: None }).await {
         Ok(found) => {
-            Ok(Situation { app, inquiry, catalog: found.catalog, license: Some(found.license), now: found.now })
+            Ok(UpdateCheck { app, inquiry, catalog: found.catalog, license: Some(found.license), now: found.now })
         }
         Err(Error::NotFound(_)) => catalog_cache::current(app).await.map(unlicensed),
         Err(error) => Err(error),
@@ -75,7 +75,7 @@ fn requires_license(catalog: &Catalog, release: &Release) -> bool {
     catalog.described_by(release).is_none_or(|(_, file)| file.requires_license)
 }
 
-impl Situation<'_> {
+impl UpdateCheck<'_> {
     fn offered(&self) -> impl Iterator<Item = &Release> {
         self.catalog.offered(self.inquiry.product, self.inquiry.channel)
     }

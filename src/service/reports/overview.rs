@@ -63,7 +63,7 @@ pub async fn failing_webhooks(app: &App) -> Result<Vec<i64>> {
 pub async fn roll_up(app: &App) -> Result<()> {
     let mut transaction = connection::begin(&app.pool).await?;
     let conn = &mut *transaction;
-    connection::take_turn(conn, "figures").await?;
+    connection::advisory_lock(conn, "figures").await?;
     let before = figures::progress(&mut *conn).await?;
     let until = app.now() - SETTLING;
     if before.counted_at >= Some(until) {

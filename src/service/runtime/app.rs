@@ -11,7 +11,7 @@ use super::clock::{Clock, SystemClock};
 use super::database::{self, Database};
 use super::hooks::Hooks;
 use super::metrics::Metrics;
-use super::rate_limit::Guesses;
+use super::rate_limit::RateLimiter;
 use crate::crypto::sealing::Sealer;
 use crate::domain::customer::CustomerRef;
 use crate::domain::event::CheckIn;
@@ -44,12 +44,12 @@ pub struct Shared {
     pub public_url: String,
     pub hooks: Option<Arc<dyn Hooks>>,
     pub metrics: Metrics,
-    /// Rung when this process has queued a webhook delivery.
-    pub outbox_bell: Notify,
+    /// Notified when this process has queued a webhook delivery.
+    pub delivery_queued: Notify,
     pub(in crate::service) pool: Pool,
     pub(in crate::service) lane_pool: Pool,
     pub(in crate::service) sealer: Sealer,
-    pub(in crate::service) guesses: Guesses,
+    pub(in crate::service) rate_limiter: RateLimiter,
     pub(in crate::service) catalog: catalog_cache::Cache,
     pub(in crate::service) downloads: Arc<Semaphore>,
     pub(in crate::service) queues: Queues,
@@ -88,11 +88,11 @@ impl App {
             public_url: settings.public_url(),
             hooks: extensions.hooks,
             metrics: Metrics::default(),
-            outbox_bell: Notify::new(),
+            delivery_queued: Notify::new(),
             pool,
             lane_pool: connection::lane_pool(&database.address),
             sealer,
-            guesses: Guesses::new(settings.failures_per_minute),
+            rate_limiter: RateLimiter::new(settings.failures_per_minute),
             catalog: catalog_cache::Cache::default(),
             downloads: Arc::new(Semaphore::new(downloads::MAX_AT_ONCE)),
             queues: Queues::default(),

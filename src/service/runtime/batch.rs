@@ -10,7 +10,7 @@ use futures_util::FutureExt;
 use tokio::sync::oneshot;
 
 use crate::service::{App, Error, Result};
-use crate::store::connection::patiently;
+use crate::store::connection::with_timeout;
 use crate::store::{Conn, Pooled};
 
 const MAX_BATCH: usize = 256;
@@ -146,7 +146,7 @@ async fn run_alone<B: Batched>(app: &App, request: B, reply: Reply<B>) {
 async fn attempt<B: Batched>(app: &App, lane: &mut Lane, requests: &[B]) -> Result<Vec<B::Output>> {
     let run = AssertUnwindSafe(B::run(app, lane, requests)).catch_unwind();
     let outputs =
-        patiently(run.map(|outcome| outcome.unwrap_or_else(|_| Err(Error::internal("a batch panicked"))))).await;
+        with_timeout(run.map(|outcome| outcome.unwrap_or_else(|_| Err(Error::internal("a batch panicked"))))).await;
     // The connection may be broken, or in the middle of a statement.
     outputs.inspect_err(|_| *lane = Lane::default())
 }

@@ -199,7 +199,7 @@ impl<'a> Change<'a> {
         transaction.commit().await?;
 
         if !deliveries.is_empty() {
-            app.outbox_bell.notify_one();
+            app.delivery_queued.notify_one();
         }
         if let Some(hooks) = &app.hooks {
             // The change is made, so a subscriber's panic must not be taken for its failure.

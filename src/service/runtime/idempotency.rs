@@ -40,7 +40,7 @@ pub enum Task {
 }
 
 /// What makes a request recognisable when it comes again.
-pub struct Ticket {
+pub struct IdempotentRequest {
     /// Chosen by the caller. Each actor has keys of its own.
     pub key: String,
     /// The request, in any form that is the same for a retry.
@@ -55,35 +55,35 @@ pub struct Reply {
 }
 
 /// A task that fails leaves its key unused.
-pub async fn perform(app: &App, actor: &Actor, ticket: Option<Ticket>, task: Task) -> Result<Reply> {
+pub async fn perform(app: &App, actor: &Actor, idempotent: Option<IdempotentRequest>, task: Task) -> Result<Reply> {
     let mut change = Change::begin(app, actor).await?;
-    if let Some(ticket) = &ticket
-        && let Some(document) = claim(&mut change, ticket).await?
+    if let Some(idempotent) = &idempotent
+        && let Some(document) = claim(&mut change, idempotent).await?
     {
         return Ok(Reply { document, is_replay: true });
     }
     let document = Box::pin(run(&mut change, task)).await?;
-    if let Some(ticket) = &ticket {
-        let sealed = app.sealer.seal(&place(actor, ticket), document.to_string().as_bytes());
-        store::idempotency_keys::fill(change.conn(), &actor.name, &ticket.key, &sealed).await?;
+    if let Some(idempotent) = &idempotent {
+        let sealed = app.sealer.seal(&place(actor, idempotent), document.to_string().as_bytes());
+        store::idempotency_keys::fill(change.conn(), &actor.name, &idempotent.key, &sealed).await?;
     }
     change.commit().await?;
     Ok(Reply { document, is_replay: false })
 }
 
-/// The earlier reply, if the ticket has one.
-async fn claim(change: &mut Change<'_>, ticket: &Ticket) -> Result<Option<Value>> {
-    text::check_name("Idempotency-Key", &ticket.key)?;
+/// The earlier reply, if the idempotent has one.
+async fn claim(change: &mut Change<'_>, idempotent: &IdempotentRequest) -> Result<Option<Value>> {
+    text::check_name("Idempotency-Key", &idempotent.key)?;
     let (app, actor, now) = (change.app, change.actor.clone(), change.now);
-    let tag = app.sealer.tag("idempotent request", ticket.request.as_bytes());
-    let Some(earlier) = store::idempotency_keys::claim(change.conn(), &actor.name, &ticket.key, &tag, now).await?
+    let tag = app.sealer.tag("idempotent request", idempotent.request.as_bytes());
+    let Some(earlier) = store::idempotency_keys::claim(change.conn(), &actor.name, &idempotent.key, &tag, now).await?
     else {
         return Ok(None);
     };
     if earlier.request_tag != tag {
         return Err(reused_key());
     }
-    serde_json::from_slice(&app.unseal(&place(&actor, ticket), &earlier.sealed_reply)?)
+    serde_json::from_slice(&app.unseal(&place(&actor, idempotent), &earlier.sealed_reply)?)
         .map(Some)
         .map_err(Error::internal)
 }
@@ -92,8 +92,8 @@ pub(in crate::service) fn reused_key() -> Error {
     Error::Conflict("this Idempotency-Key was used for another request".to_owned())
 }
 
-fn place(actor: &Actor, ticket: &Ticket) -> String {
-    format!("reply:{}\0{}", actor.name, ticket.key)
+fn place(actor: &Actor, idempotent: &IdempotentRequest) -> String {
+    format!("reply:{}\0{}", actor.name, idempotent.key)
 }
 
 async fn run(change: &mut Change<'_>, task: Task) -> Result<Value> {

@@ -18,7 +18,7 @@ const WAYS: usize = 4;
 /// Longer than Engine v1's usual month between check-ins.
 const REMEMBERED_DAYS: u32 = 40;
 
-pub struct Guesses {
+pub struct RateLimiter {
     /// What one failure adds to an address's debt; a minute of debt is the limit. `None`: no limit.
     cost: Option<TimeDelta>,
     /// When each address's debt will be paid off.
@@ -36,17 +36,17 @@ pub async fn limited<T>(
     credential: &str,
     attempt: impl Future<Output = Result<T>>,
 ) -> Result<T> {
-    let guesses = &app.guesses;
-    let (Some(address), Some(cost)) = (address.map(network_of), guesses.cost) else { return attempt.await };
+    let limiter = &app.rate_limiter;
+    let (Some(address), Some(cost)) = (address.map(network_of), limiter.cost) else { return attempt.await };
     let now = app.now();
-    let hash = guesses.hasher.hash_one((address, credential));
-    if !guesses.knows(hash, now) {
-        guesses.admit(address, cost, now)?;
+    let hash = limiter.hasher.hash_one((address, credential));
+    if !limiter.knows(hash, now) {
+        limiter.admit(address, cost, now)?;
     }
     let outcome = attempt.await;
     match &outcome {
-        Ok(_) | Err(Error::Refused(_)) => guesses.remember(hash, now),
-        Err(Error::NotFound("license") | Error::Denied) => guesses.charge(address, cost, now),
+        Ok(_) | Err(Error::Refused(_)) => limiter.remember(hash, now),
+        Err(Error::NotFound("license") | Error::Denied) => limiter.charge(address, cost, now),
         Err(_) => {}
     }
     outcome
@@ -68,7 +68,7 @@ fn age_in_days(slot: u32, now: Time) -> u32 {
     if slot == 0 { u32::MAX } else { day(now).wrapping_sub(slot) & 0xff }
 }
 
-impl Guesses {
+impl RateLimiter {
     pub fn new(failures_per_minute: Option<u32>) -> Self {
         Self {
             cost: failures_per_minute.map(|count| TimeDelta::microseconds(60_000_000 / i64::from(count))),

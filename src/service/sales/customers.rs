@@ -6,7 +6,7 @@ use crate::domain::customer::{Contact, Customer, CustomerRef};
 use crate::domain::event::{Actor, EventKind};
 use crate::domain::license::License;
 use crate::domain::page::{Page, PageRequest};
-use crate::domain::text::tame;
+use crate::domain::text::make_storable;
 use crate::domain::webhook::Topic;
 use crate::service::licensing::licenses::differences;
 use crate::service::runtime::batch::{Batched, Lane};
@@ -24,7 +24,7 @@ pub async fn find(app: &App, customer: &CustomerRef) -> Result<Customer> {
 
 /// `search` is the start of an external id, a name or an email.
 pub async fn list(app: &App, search: Option<&str>, page: PageRequest) -> Result<Page<Customer>> {
-    let search = search.map(str::trim).filter(|text| !text.is_empty()).map(|text| tame(text, 255));
+    let search = search.map(str::trim).filter(|text| !text.is_empty()).map(|text| make_storable(text, 255));
     Ok(store::customers::list(&app.pool, search.as_deref(), page).await?)
 }
 

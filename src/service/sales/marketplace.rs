@@ -67,7 +67,7 @@ pub async fn find(app: &App, id: &PurchaseId) -> Result<Found> {
 /// Takes turns by name, since a first order has no row to lock.
 async fn begin<'a>(app: &'a App, actor: &Actor, id: &PurchaseId) -> Result<(Change<'a>, Option<Purchase>)> {
     let mut change = Change::begin(app, actor).await?;
-    connection::take_brief_turn(change.conn(), &format!("purchase:{}:{}", id.is_test, id.id)).await?;
+    connection::advisory_lock_with_timeout(change.conn(), &format!("purchase:{}:{}", id.is_test, id.id)).await?;
     let known = store::purchases::find(change.conn(), id).await?;
     Ok((change, known))
 }

@@ -14,7 +14,7 @@ use super::socket::{self, DATABASE, PORT, Socket};
 use super::{Options, binaries, init, log, memory};
 
 /// Long enough to replay or write out a full write-ahead log on a slow disk.
-const PATIENCE: Duration = Duration::from_secs(300);
+const QUERY_TIMEOUT: Duration = Duration::from_secs(300);
 
 const PID_FILE: &str = "postmaster.pid";
 
@@ -37,14 +37,14 @@ const TOO_MANY_CONNECTIONS: &str = "53300";
 pub async fn ensure_running(home: &Home, socket: &Socket, options: &Options) -> anyhow::Result<()> {
     let log = home.path().join(log::NAME);
     let mut started: Option<log::Run> = None;
-    let mut deadline = Instant::now() + PATIENCE;
+    let mut deadline = Instant::now() + QUERY_TIMEOUT;
     loop {
         if !is_alive(home)? {
             if let Some(run) = &mut started {
                 bail!("the built-in database did not start: {} (see {})", run.cause()?, log.display());
             }
             started = Some(start(home, options).await?);
-            deadline = Instant::now() + PATIENCE;
+            deadline = Instant::now() + QUERY_TIMEOUT;
         } else if is_ready(home) && accepts_connections(socket).await? {
             return Ok(());
         }
@@ -65,7 +65,7 @@ pub async fn stop(home: &Home) -> anyhow::Result<()> {
     {
         return Err(error).context("cannot stop the built-in database");
     }
-    let deadline = Instant::now() + PATIENCE;
+    let deadline = Instant::now() + QUERY_TIMEOUT;
     while is_alive(home)? {
         ensure!(Instant::now() < deadline, "the built-in database (process {pid}) does not stop");
         tokio::time::sleep(POLL).await;

@@ -40,7 +40,7 @@ const PATH: &str = "/license_api.php";
 pub const SHORTCUT: Shortcut = Shortcut {
     methods: &[Method::POST],
     paths: &[PATH],
-    wording: refuse,
+    format_error: refuse,
     handle: |app, caller, request| Box::pin(handle(State(app), caller, request)),
 };
 

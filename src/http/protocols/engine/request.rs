@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use serde_json::value::RawValue;
 use serde_json::{Map, Value};
 
-use crate::domain::text::{self, tame};
+use crate::domain::text::{self, make_storable};
 use crate::http::server::rejection::Rejection;
 use crate::service::licensing::look_up::Presented;
 
@@ -44,8 +44,9 @@ impl<'a> Members<'a> {
     /// The first few short texts of an optional object.
     pub fn texts(&self, name: &str) -> Map<String, Value> {
         let members = self.get::<Map<String, Value>>(name).unwrap_or_default();
-        let texts =
-            members.iter().filter_map(|(name, value)| Some((tame(name, 40), tame(value.as_str()?, 200).into())));
+        let texts = members
+            .iter()
+            .filter_map(|(name, value)| Some((make_storable(name, 40), make_storable(value.as_str()?, 200).into())));
         texts.take(10).collect()
     }
 }

@@ -11,7 +11,7 @@ use chrono::NaiveDateTime;
 use rust_decimal::Decimal;
 use serde_json::json;
 
-use self::request::{Call, number};
+use self::request::{ApiRequest, number};
 use crate::domain::amount;
 use crate::domain::customer::{Contact, Customer};
 use crate::domain::license::License;
@@ -32,7 +32,8 @@ const TIME_LAYOUT: &str = "%Y%m%d%H%M%S";
 type Answer = Result<Response, Failure>;
 
 pub fn routes() -> Router<App> {
-    let allocation = || get(read_allocation).put(|call| count(call, Usage::Set)).post(|call| count(call, Usage::Add));
+    let allocation =
+        || get(read_allocation).put(|request| count(request, Usage::Set)).post(|request| count(request, Usage::Add));
     let mut routes = Router::new();
     for user in ["/api/v1/users/{user_id}", "/api/v1/users/external/{external_id}"] {
         routes = routes
@@ -82,95 +83,102 @@ fn user(customer: &Customer) -> Answer {
     Ok(Json(body).into_response())
 }
 
-async fn add_user(call: Call) -> Answer {
-    let contact = Contact { name: None, email: Some(call.required("email")?.to_owned()) };
-    user(&customers::add(&call.app, &call.actor, None, &contact).await?)
+async fn add_user(request: ApiRequest) -> Answer {
+    let contact = Contact { name: None, email: Some(request.required("email")?.to_owned()) };
+    user(&customers::add(&request.app, &request.actor, None, &contact).await?)
 }
 
-async fn read_user(call: Call) -> Answer {
-    user(&customers::find(&call.app, &call.customer()?).await?)
+async fn read_user(request: ApiRequest) -> Answer {
+    user(&customers::find(&request.app, &request.customer()?).await?)
 }
 
-async fn save_user(call: Call) -> Answer {
-    let contact = Contact { name: None, email: call.get("email").map(str::to_owned) };
-    customers::save(&call.app, &call.actor, &call.customer()?, &contact).await?;
+async fn save_user(request: ApiRequest) -> Answer {
+    let contact = Contact { name: None, email: request.get("email").map(str::to_owned) };
+    customers::save(&request.app, &request.actor, &request.customer()?, &contact).await?;
     done()
 }
 
-async fn list_licenses(call: Call) -> Answer {
-    let (features, plans) = (call.list("featureIds"), call.list("paymentPlanIds"));
+async fn list_licenses(request: ApiRequest) -> Answer {
+    let (features, plans) = (request.list("featureIds"), request.list("paymentPlanIds"));
     let matches = |license: &&License| {
         (features.is_empty() || features.iter().any(|id| license.terms.features.contains_key(*id)))
             && (plans.is_empty() || license.plan.as_deref().is_some_and(|plan| plans.contains(&plan)))
     };
-    let licenses = customers::live_licenses(&call.app, &call.customer()?).await?;
-    certificate::list(licenses.iter().rev().filter(matches), call.app.now())
+    let licenses = customers::live_licenses(&request.app, &request.customer()?).await?;
+    certificate::list(licenses.iter().rev().filter(matches), request.app.now())
 }
 
-async fn create_license(call: Call) -> Answer {
+async fn create_license(request: ApiRequest) -> Answer {
     let license =
-        direct_sales::sell(&call.app, &call.actor, &call.customer()?, call.required("paymentPlanId")?).await?;
-    certificate::one(&license, call.app.now())
+        direct_sales::sell(&request.app, &request.actor, &request.customer()?, request.required("paymentPlanId")?)
+            .await?;
+    certificate::one(&license, request.app.now())
 }
 
-async fn ensure_license(call: Call) -> Answer {
+async fn ensure_license(request: ApiRequest) -> Answer {
     let license =
-        direct_sales::ensure(&call.app, &call.actor, &call.customer()?, call.required("paymentPlanId")?).await?;
-    certificate::one(&license, call.app.now())
+        direct_sales::ensure(&request.app, &request.actor, &request.customer()?, request.required("paymentPlanId")?)
+            .await?;
+    certificate::one(&license, request.app.now())
 }
 
-async fn cancel_license(call: Call) -> Answer {
+async fn cancel_license(request: ApiRequest) -> Answer {
     // The protocol answers a request without an id with 401.
     let unnamed = || Rejection::new(StatusCode::UNAUTHORIZED, "unauthorized", "licenseId is required.");
-    let id = call.segment("license_id").or(call.get("licenseId")).ok_or_else(unnamed)?;
-    direct_sales::cancel(&call.app, &call.actor, number(id).ok_or(Error::NO_LICENSE)?, call.get("revokeReason"))
-        .await?;
+    let id = request.segment("license_id").or(request.get("licenseId")).ok_or_else(unnamed)?;
+    direct_sales::cancel(
+        &request.app,
+        &request.actor,
+        number(id).ok_or(Error::NO_LICENSE)?,
+        request.get("revokeReason"),
+    )
+    .await?;
     done()
 }
 
 /// The feature, and the plan that narrows it.
-fn meter(call: &Call) -> Result<(&str, Option<&str>), Error> {
-    let plan = call.get("paymentPlanId").map(|id| call.catalog.plan(id)).transpose()?;
-    Ok((call.segment("feature").unwrap_or_default(), plan.map(|plan| plan.id.as_str())))
+fn meter(request: &ApiRequest) -> Result<(&str, Option<&str>), Error> {
+    let plan = request.get("paymentPlanId").map(|id| request.catalog.plan(id)).transpose()?;
+    Ok((request.segment("feature").unwrap_or_default(), plan.map(|plan| plan.id.as_str())))
 }
 
-async fn read_allocation(call: Call) -> Answer {
-    let (feature, plan) = meter(&call)?;
-    let pool = usage::allocation(&call.app, &call.customer()?, plan, feature).await?;
+async fn read_allocation(request: ApiRequest) -> Answer {
+    let (feature, plan) = meter(&request)?;
+    let pool = usage::allocation(&request.app, &request.customer()?, plan, feature).await?;
     let [total, used, available] = [pool.total, pool.used, pool.available()].map(|part| amount::format(part, 1));
     // Written by hand: `available` is a JSON number, and must not pass through a float.
     let body = format!(r#"{{"total":"{total}","used":"{used}","available":{available}}}"#);
     Ok(json::rendered(body))
 }
 
-async fn count(call: Call, usage: fn(Decimal) -> Usage) -> Answer {
-    let amount = amount::parse(call.required("amount")?).map_err(|fault| Problem::new("amount", fault))?;
-    let (feature, plan) = meter(&call)?;
+async fn count(request: ApiRequest, usage: fn(Decimal) -> Usage) -> Answer {
+    let amount = amount::parse(request.required("amount")?).map_err(|fault| Problem::new("amount", fault))?;
+    let (feature, plan) = meter(&request)?;
     let report = Report {
-        actor: call.actor.clone(),
-        account: Account::Customer { customer: call.customer()?, plan: plan.map(str::to_owned) },
+        actor: request.actor.clone(),
+        account: Account::Customer { customer: request.customer()?, plan: plan.map(str::to_owned) },
         feature: feature.to_owned(),
         usage: usage(amount),
-        idempotency_key: idempotency_key(&call.headers)?,
+        idempotency_key: idempotency_key(&request.headers)?,
     };
-    usage::report(&call.app, report).await?;
+    usage::report(&request.app, report).await?;
     done()
 }
 
-async fn balance(call: Call) -> Answer {
-    let span = Span::new(time(&call, "startDate")?, time(&call, "endDate")?, call.app.now())?;
-    let currency = call.get("currency").map(str::to_ascii_uppercase);
+async fn balance(request: ApiRequest) -> Answer {
+    let span = Span::new(time(&request, "startDate")?, time(&request, "endDate")?, request.app.now())?;
+    let currency = request.get("currency").map(str::to_ascii_uppercase);
     currency.as_deref().map_or(Ok(()), check_currency)?;
-    let balance = revenue::balance(&call.app, span, currency).await?;
+    let balance = revenue::balance(&request.app, span, currency).await?;
     Ok(Json(json!({ "balance": amount::format(balance, 2) })).into_response())
 }
 
-fn time(call: &Call, name: &'static str) -> Result<Option<Time>, Problem> {
+fn time(request: &ApiRequest, name: &'static str) -> Result<Option<Time>, Problem> {
     let parse = |text: &str| {
         let time = NaiveDateTime::parse_from_str(text, TIME_LAYOUT)
             .ok()
             .filter(|_| text.len() == 14 && number(text).is_some());
         time.map(|time| time.and_utc()).ok_or_else(|| Problem::new(name, "must be a time like 20300131235959"))
     };
-    call.get(name).map(parse).transpose()
+    request.get(name).map(parse).transpose()
 }

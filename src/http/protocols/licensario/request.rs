@@ -26,7 +26,7 @@ const SINGLE: [&str; 8] =
     ["amount", "currency", "email", "endDate", "licenseId", "paymentPlanId", "revokeReason", "startDate"];
 const LISTS: [&str; 2] = ["featureIds", "paymentPlanIds"];
 
-pub struct Call {
+pub struct ApiRequest {
     pub app: App,
     pub actor: Actor,
     pub catalog: Arc<Catalog>,
@@ -35,7 +35,7 @@ pub struct Call {
     parameters: Parameters,
 }
 
-impl FromRequest<App> for Call {
+impl FromRequest<App> for ApiRequest {
     type Rejection = Failure;
 
     async fn from_request(request: Request, app: &App) -> Result<Self, Failure> {
@@ -66,7 +66,7 @@ impl FromRequest<App> for Call {
     }
 }
 
-impl Call {
+impl ApiRequest {
     pub fn segment(&self, name: &str) -> Option<&str> {
         self.path.iter().find(|(found, _)| *found == name).map(|(_, value)| value)
     }

@@ -16,7 +16,7 @@ pub async fn handle(State(app): State<App>, caller: Caller, request: Request) ->
     let stopwatch = Stopwatch::start();
     let submission = Submission::read(&app, request).await?;
     let form = submission.form()?;
-    let public = seats::Call { app: &app, actor: caller.actor("updatepulse"), form: &form, stopwatch };
+    let public = seats::PublicActions { app: &app, actor: caller.actor("updatepulse"), form: &form, stopwatch };
     match form.text("action") {
         Some("check") => public.check().await,
         // A link checker's HEAD must not take a seat.
@@ -42,12 +42,12 @@ async fn private(app: &App, caller: &Caller, submission: &Submission, form: &For
         return Err(Fault::wrong_method(&submission.head.method));
     }
     let key = bearer.as_ref().ok_or(Error::Denied)?.key_for(Api::License, scope)?;
-    let call = records::Call::new(app, caller, key, form, stopwatch);
+    let actions = records::PrivateActions::new(app, caller, key, form, stopwatch);
     match scope {
-        Scope::LicenseBrowse => call.browse().await,
-        Scope::LicenseEdit => call.edit().await,
-        Scope::LicenseAdd => call.add().await,
-        Scope::LicenseDelete => call.delete().await,
-        _ => call.read().await,
+        Scope::LicenseBrowse => actions.browse().await,
+        Scope::LicenseEdit => actions.edit().await,
+        Scope::LicenseAdd => actions.add().await,
+        Scope::LicenseDelete => actions.delete().await,
+        _ => actions.read().await,
     }
 }

@@ -28,7 +28,7 @@ const PACKAGE_API: &str = "/updatepulse-server-package-api";
 pub const LICENSES: Shortcut = Shortcut {
     methods: &[Method::GET, Method::POST],
     paths: &[LICENSE_API, "/updatepulse-server-license-api/"],
-    wording: refuse,
+    format_error: refuse,
     handle: |app, caller, request| Box::pin(licenses::handle(State(app), caller, request).map(Answer::into_response)),
 };
 

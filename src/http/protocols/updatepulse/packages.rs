@@ -36,10 +36,10 @@ pub async fn handle(State(app): State<App>, caller: Caller, request: Request) ->
         Some(id) => Actor::api_key(id, Some(caller.address)),
         None => caller.actor("updatepulse"),
     };
-    let call = Call { app: &app, catalog: &catalog, actor, submission: &submission, kind, slug };
+    let actions = PackageActions { app: &app, catalog: &catalog, actor, submission: &submission, kind, slug };
 
     let scope = match form.text("action").unwrap_or_default() {
-        "download" => return call.download(bearer).await,
+        "download" => return actions.download(bearer).await,
         "browse" => Scope::PackageBrowse,
         "read" => Scope::PackageRead,
         "add" => Scope::PackageAdd,
@@ -54,21 +54,21 @@ pub async fn handle(State(app): State<App>, caller: Caller, request: Request) ->
     }
     let key = bearer.as_ref().ok_or(Error::Denied)?.key_for(Api::Package, scope)?;
     stopwatch.succeed(match scope {
-        Scope::PackageBrowse => call.browse(form.text("browse_query")).await?,
+        Scope::PackageBrowse => actions.browse(form.text("browse_query")).await?,
         Scope::PackageAdd if catalog.package(slug).is_some() => {
             return Err(Fault::new(StatusCode::CONFLICT, "package_exists", "Package already exists."));
         }
-        Scope::PackageAdd => call.publish(upload).await?,
+        Scope::PackageAdd => actions.publish(upload).await?,
         Scope::PackageEdit => {
-            call.package()?;
-            call.publish(upload).await?
+            actions.package()?;
+            actions.publish(upload).await?
         }
         Scope::PackageDelete => {
-            publishing::delete_all(&app, &call.actor, &call.package()?.product).await?;
+            publishing::delete_all(&app, &actions.actor, &actions.package()?.product).await?;
             return Ok(Json(true).into_response());
         }
-        Scope::PackageSignedUrl => call.signed_url(key).await?,
-        _ => publishing::as_package(&app, &catalog, call.package()?).await?,
+        Scope::PackageSignedUrl => actions.signed_url(key).await?,
+        _ => publishing::as_package(&app, &catalog, actions.package()?).await?,
     })
 }
 
@@ -98,7 +98,7 @@ async fn authenticate(
     Ok((bearer, upload))
 }
 
-struct Call<'a> {
+struct PackageActions<'a> {
     app: &'a App,
     catalog: &'a Catalog,
     actor: Actor,
@@ -107,7 +107,7 @@ struct Call<'a> {
     slug: &'a str,
 }
 
-impl Call<'_> {
+impl PackageActions<'_> {
     fn package(&self) -> Result<&Release, Fault> {
         let has_type = |release: &&Release| release.file.as_ref().is_some_and(|file| file.kind.as_str() == self.kind);
         let found = self.catalog.package(self.slug).filter(has_type);

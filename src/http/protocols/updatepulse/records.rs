@@ -21,7 +21,7 @@ use crate::service::licensing::issuing::{self, NewLicense};
 use crate::service::licensing::{browse, licenses, look_up};
 use crate::service::{App, Error};
 
-pub struct Call<'a> {
+pub struct PrivateActions<'a> {
     app: &'a App,
     actor: Actor,
     key: &'a ApiKey,
@@ -29,7 +29,7 @@ pub struct Call<'a> {
     stopwatch: Stopwatch,
 }
 
-impl<'a> Call<'a> {
+impl<'a> PrivateActions<'a> {
     pub fn new(app: &'a App, caller: &Caller, key: &'a ApiKey, form: &'a Form<'a>, stopwatch: Stopwatch) -> Self {
         Self { app, actor: Actor::api_key(&key.id, Some(caller.address)), key, form, stopwatch }
     }

@@ -13,14 +13,14 @@ use crate::service::licensing::look_up::{self, Found, Presented};
 use crate::service::licensing::seats::{self, Action, Outcome};
 use crate::service::{App, Error};
 
-pub struct Call<'a> {
+pub struct PublicActions<'a> {
     pub app: &'a App,
     pub actor: Actor,
     pub form: &'a Form<'a>,
     pub stopwatch: Stopwatch,
 }
 
-impl Call<'_> {
+impl PublicActions<'_> {
     pub async fn check(&self) -> Answer {
         // Only a hook needs the whole license.
         if self.app.hooks.is_some() {

@@ -19,7 +19,7 @@ use crate::formats::updatepulse::record;
 use crate::http::server::caller::Caller;
 use crate::http::server::rejection::sentence;
 use crate::http::server::{files, json};
-use crate::service::releases::updates::{self, Access, Inquiry, Situation};
+use crate::service::releases::updates::{self, Access, UpdateCheck, UpdateRequest};
 use crate::service::{App, Error};
 
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.');
@@ -33,21 +33,21 @@ pub async fn handle(State(app): State<App>, caller: Caller, request: Request) ->
         return Err(Fault::bad_request("action_not_found", "action must be get_metadata or download."));
     }
     let (actor, inquiry) = (caller.actor("updatepulse"), inquiry(&form));
-    let situation = updates::situation(&app, &actor, &inquiry).await?;
+    let check = updates::check(&app, &actor, &inquiry).await?;
     if action == Some("get_metadata") {
-        return metadata(&app, &situation, &inquiry, stopwatch).await;
+        return metadata(&app, &check, &inquiry, stopwatch).await;
     }
-    let release = Box::pin(situation.download(&actor, form.text("token").unwrap_or_default())).await.map_err(failed)?;
+    let release = Box::pin(check.download(&actor, form.text("token").unwrap_or_default())).await.map_err(failed)?;
     match release.url.as_deref().and_then(|url| url::Url::parse(url).ok()) {
         Some(elsewhere) => Ok(Redirect::to(elsewhere.as_str()).into_response()),
         None => Ok(files::send(&app, release, &submission.head.headers)?),
     }
 }
 
-fn inquiry<'a>(form: &'a Form) -> Inquiry<'a> {
+fn inquiry<'a>(form: &'a Form) -> UpdateRequest<'a> {
     let text = |name| form.text(name).unwrap_or_default();
     let (key, signature) = (text("license_key"), text("license_signature"));
-    Inquiry {
+    UpdateRequest {
         product: text("package_id"),
         channel: if text("channel") == "beta" { Channel::Beta } else { Channel::Stable },
         package_type: text("update_type"),
@@ -78,15 +78,15 @@ struct Verdict<L> {
     time_elapsed: String,
 }
 
-async fn metadata(app: &App, situation: &Situation<'_>, inquiry: &Inquiry<'_>, stopwatch: Stopwatch) -> Answer {
-    let (release, access) = situation.offer().map_err(failed)?;
-    let description = situation.describe(release).await?;
-    let url = |license| Some(download_url(app, situation, inquiry, release, license));
+async fn metadata(app: &App, check: &UpdateCheck<'_>, inquiry: &UpdateRequest<'_>, stopwatch: Stopwatch) -> Answer {
+    let (release, access) = check.offer().map_err(failed)?;
+    let description = check.describe(release).await?;
+    let url = |license| Some(download_url(app, check, inquiry, release, license));
     let error =
         |code, message, license| Some(json!({ "code": code, "message": message, "data": { "license": license } }));
     let (download_url, license, license_error) = match access {
         Access::Free => (url(None), None, None),
-        Access::Licensed(license) => (url(Some(license)), Some(details(app, license, situation.now)), None),
+        Access::Licensed(license) => (url(Some(license)), Some(details(app, license, check.now)), None),
         Access::Unlicensed => {
             (None, None, error("invalid_license", "The license key or signature is invalid.".into(), json!(false)))
         }
@@ -95,7 +95,7 @@ async fn metadata(app: &App, situation: &Situation<'_>, inquiry: &Inquiry<'_>, s
                 Refusal::NotSeated => "The license is not activated.".into(),
                 other => sentence(&other),
             };
-            (None, None, error("illegal_license_status", message, json!(details(app, license, situation.now))))
+            (None, None, error("illegal_license_status", message, json!(details(app, license, check.now))))
         }
     };
 
@@ -130,12 +130,12 @@ fn details<'a>(app: &App, license: &'a License, now: Time) -> impl Serialize + u
 
 fn download_url(
     app: &App,
-    situation: &Situation,
-    inquiry: &Inquiry,
+    check: &UpdateCheck,
+    inquiry: &UpdateRequest,
     release: &Release,
     license: Option<&License>,
 ) -> String {
-    let token = situation.download_token(release);
+    let token = check.download_token(release);
     let parameters = [
         ("package_id", Some(inquiry.product)),
         ("token", Some(token.as_str())),

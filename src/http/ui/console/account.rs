@@ -3,8 +3,9 @@
 use askama::Template;
 use qrcodegen::{QrCode, QrCodeEcc};
 
-use super::session::{Desk, Reply};
-use super::{labels, sign_in};
+use super::labels;
+use super::session::{Reply, Session};
+use super::sign_in::set_session_cookie;
 use crate::crypto::totp::Totp;
 use crate::http::ui::{Failure, Form, Posted};
 use crate::service::access::sign_in;
@@ -15,7 +16,7 @@ const PATH: &str = "/admin/account";
 #[derive(Template)]
 #[template(path = "console/account.html")]
 struct Account<'a> {
-    desk: &'a Desk,
+    session: &'a Session,
     password_form: &'a Form,
     totp_form: &'a Form,
     enrolment: Option<Enrolment>,
@@ -42,49 +43,50 @@ impl Enrolment {
     }
 }
 
-async fn page(desk: &Desk, password_form: &Form, totp_form: &Form) -> Reply {
-    let totp = sign_in::prepared_totp(&desk.app, &desk.staff).await?;
-    let enrolment = totp.map(|totp| Enrolment::new(&totp, &desk.staff.email)).transpose()?;
+async fn page(session: &Session, password_form: &Form, totp_form: &Form) -> Reply {
+    let totp = sign_in::prepared_totp(&session.app, &session.staff).await?;
+    let enrolment = totp.map(|totp| Enrolment::new(&totp, &session.staff.email)).transpose()?;
     let posted = if password_form.is_valid() { totp_form } else { password_form };
-    desk.show_form("", "Your account", posted, &Account { desk, password_form, totp_form, enrolment })
+    session.show_form("", "Your account", posted, &Account { session, password_form, totp_form, enrolment })
 }
 
-pub async fn show(desk: Desk) -> Reply {
-    page(&desk, &Form::default(), &Form::default()).await
+pub async fn show(session: Session) -> Reply {
+    page(&session, &Form::default(), &Form::default()).await
 }
 
-pub async fn change_password(desk: Desk, Posted(mut form): Posted) -> Reply {
+pub async fn change_password(session: Session, Posted(mut form): Posted) -> Reply {
     let (old, new) = (form.raw("current_password"), form.raw("password"));
-    let outcome = sign_in::change_password(&desk.app, desk.actor.address, &desk.staff, old, new).await;
+    let outcome = sign_in::change_password(&session.app, session.actor.address, &session.staff, old, new).await;
     let Some(pass) = absorb(&mut form, "current_password", outcome)? else {
-        return page(&desk, &form, &Form::default()).await;
+        return page(&session, &form, &Form::default()).await;
     };
-    let mut response = desk.page.done(PATH, "Your password is changed.");
-    sign_in::keep(&desk.page, &mut response, &pass);
+    let mut response = session.page.done(PATH, "Your password is changed.");
+    set_session_cookie(&session.page, &mut response, &pass);
     Ok(response)
 }
 
-pub async fn prepare_totp(desk: Desk, _: Posted) -> Reply {
-    let outcome = sign_in::prepare_totp(&desk.app, &desk.staff).await;
-    desk.conclude(PATH, outcome, |()| "Scan the code below to finish the set-up.".into())
+pub async fn prepare_totp(session: Session, _: Posted) -> Reply {
+    let outcome = sign_in::prepare_totp(&session.app, &session.staff).await;
+    session.redirect_with_outcome(PATH, outcome, |()| "Scan the code below to finish the set-up.".into())
 }
 
-pub async fn turn_on_totp(desk: Desk, Posted(mut form): Posted) -> Reply {
+pub async fn turn_on_totp(session: Session, Posted(mut form): Posted) -> Reply {
     let (password, code) = (form.raw("your_password"), form.get("code"));
-    let outcome = sign_in::turn_on_totp(&desk.app, desk.actor.address, &desk.staff, password, code).await;
+    let outcome = sign_in::turn_on_totp(&session.app, session.actor.address, &session.staff, password, code).await;
     match absorb(&mut form, "your_password", outcome)? {
-        Some(true) => return Ok(desk.page.done(PATH, "Two-step sign-in is on.")),
+        Some(true) => return Ok(session.page.done(PATH, "Two-step sign-in is on.")),
         Some(false) => form.reject("code", labels::WRONG_CODE),
         None => {}
     }
-    page(&desk, &Form::default(), &form).await
+    page(&session, &Form::default(), &form).await
 }
 
-pub async fn turn_off_totp(desk: Desk, Posted(mut form): Posted) -> Reply {
-    let outcome = sign_in::turn_off_totp(&desk.app, desk.actor.address, &desk.staff, form.raw("your_password")).await;
+pub async fn turn_off_totp(session: Session, Posted(mut form): Posted) -> Reply {
+    let outcome =
+        sign_in::turn_off_totp(&session.app, session.actor.address, &session.staff, form.raw("your_password")).await;
     match absorb(&mut form, "your_password", outcome)? {
-        Some(()) => Ok(desk.page.done(PATH, "Two-step sign-in is off.")),
-        None => page(&desk, &Form::default(), &form).await,
+        Some(()) => Ok(session.page.done(PATH, "Two-step sign-in is off.")),
+        None => page(&session, &Form::default(), &form).await,
     }
 }
 

@@ -2,7 +2,7 @@
 
 use askama::Template;
 
-use super::session::{Desk, Id, Reply};
+use super::session::{Id, Reply, Session};
 use crate::crypto::random;
 use crate::domain::api_key::{ApiKey, ApiKeyDraft, Scope, parse_network};
 use crate::http::ui::{Form, Posted, ShowTime};
@@ -13,35 +13,35 @@ const PATH: &str = "/admin/api-keys";
 #[derive(Template)]
 #[template(path = "console/api_keys.html")]
 struct List<'a> {
-    desk: &'a Desk,
+    session: &'a Session,
     keys: Vec<&'a ApiKey>,
 }
 
-pub async fn list(desk: Desk) -> Reply {
-    let catalog = desk.catalog().await?;
+pub async fn list(session: Session) -> Reply {
+    let catalog = session.catalog().await?;
     let mut keys: Vec<_> = catalog.api_keys.values().collect();
     keys.sort_by_key(|key| key.revoked_at.is_some());
-    desk.show(PATH, "API keys", &List { desk: &desk, keys })
+    session.show(PATH, "API keys", &List { session: &session, keys })
 }
 
 #[derive(Template)]
 #[template(path = "console/api_key_form.html")]
 struct Editor<'a> {
-    desk: &'a Desk,
+    session: &'a Session,
     form: &'a Form,
     scopes: Vec<&'static str>,
 }
 
-fn editor(desk: &Desk, form: &Form) -> Reply {
+fn editor(session: &Session, form: &Form) -> Reply {
     let scopes = Scope::ALL.iter().map(|scope| scope.as_str()).collect();
-    desk.show_form(PATH, "Create an API key", form, &Editor { desk, form, scopes })
+    session.show_form(PATH, "Create an API key", form, &Editor { session, form, scopes })
 }
 
-pub async fn create_form(desk: Desk) -> Reply {
-    editor(&desk, &Form::default())
+pub async fn create_form(session: Session) -> Reply {
+    editor(&session, &Form::default())
 }
 
-pub async fn create(desk: Desk, Posted(mut form): Posted) -> Reply {
+pub async fn create(session: Session, Posted(mut form): Posted) -> Reply {
     let networks = |text: &str| text.split([' ', ',']).filter(|part| !part.is_empty()).map(parse_network).collect();
     let draft = ApiKeyDraft {
         id: form.required("id"),
@@ -49,18 +49,18 @@ pub async fn create(desk: Desk, Posted(mut form): Posted) -> Reply {
         scopes: Scope::ALL.iter().copied().filter(|scope| form.has("scopes", scope.as_str())).collect(),
         allowed_ips: form.read("allowed_ips", networks).unwrap_or_default(),
     };
-    match form.submit(api_keys::create(&desk.app, &desk.actor, &draft)).await? {
+    match form.submit(api_keys::create(&session.app, &session.actor, &draft)).await? {
         Some(key) => {
             let advice =
                 format!("Its id is {0}. The admin API takes both as Authorization: Bearer {0}:SECRET.", key.id);
-            desk.show_secret(PATH, "The new key's secret", &key.secret, &advice)
+            session.show_secret(PATH, "The new key's secret", &key.secret, &advice)
         }
-        None => editor(&desk, &form),
+        None => editor(&session, &form),
     }
 }
 
-pub async fn revoke(desk: Desk, Id(id): Id<String>, _: Posted) -> Reply {
-    desk.conclude(PATH, api_keys::revoke(&desk.app, &desk.actor, &id).await, |key| {
+pub async fn revoke(session: Session, Id(id): Id<String>, _: Posted) -> Reply {
+    session.redirect_with_outcome(PATH, api_keys::revoke(&session.app, &session.actor, &id).await, |key| {
         format!("The key {} is revoked.", key.id)
     })
 }

@@ -5,9 +5,9 @@ use serde_json::Value;
 
 use super::labels::{self, Choices};
 use super::paging::{self, Pager};
-use super::session::{Desk, Reply};
+use super::session::{Reply, Session};
 use crate::domain::event::{Event, EventFilter, EventKind};
-use crate::domain::text::tame;
+use crate::domain::text::make_storable;
 use crate::http::ui::{Form, Queried, ShowTime};
 use crate::service::reports::audit;
 
@@ -28,8 +28,8 @@ impl Entry {
             _ => "",
         };
         let fields = event.detail.as_object().into_iter().flatten().filter(|(_, value)| says_something(value));
-        let fields =
-            fields.map(|(name, value)| format!("{}: {}", labels::label(name), tame(&labels::plain(value), 300)));
+        let fields = fields
+            .map(|(name, value)| format!("{}: {}", labels::label(name), make_storable(&labels::plain(value), 300)));
         Self { title: labels::label(&event.kind), tone, detail: fields.collect::<Vec<_>>().join(" · "), event }
     }
 }
@@ -41,19 +41,19 @@ fn says_something(value: &Value) -> bool {
 #[derive(Template)]
 #[template(path = "console/audit.html")]
 struct Log<'a> {
-    desk: &'a Desk,
+    session: &'a Session,
     query: &'a Form,
     kinds: Choices,
     entries: Vec<Entry>,
     pager: Pager,
 }
 
-pub async fn list(desk: Desk, Queried(query): Queried) -> Reply {
+pub async fn list(session: Session, Queried(query): Queried) -> Reply {
     let license_id = query.get("license").parse().ok();
     let filter = EventFilter { kind: query.optional("kind"), actor: query.optional("actor"), license_id };
-    let found = audit::list(&desk.app, &filter, paging::requested(&query)).await?;
+    let found = audit::list(&session.app, &filter, paging::requested(&query)).await?;
     let mut kinds = labels::choices(EventKind::ALL);
     kinds.sort();
     let (entries, pager) = (found.items.into_iter().map(Entry::new).collect(), Pager::new(&query, found.next));
-    desk.show("/admin/audit", "Audit log", &Log { desk: &desk, query: &query, kinds, entries, pager })
+    session.show("/admin/audit", "Audit log", &Log { session: &session, query: &query, kinds, entries, pager })
 }

@@ -51,12 +51,12 @@ impl Chart {
         let slots = days.iter().zip(0u32..).map(|((day, amount), index)| {
             let (left, y, zero) = (width * f64::from(index), scale.y(number(amount)), scale.y(0.0));
             Slot {
-                left: tidy(left),
-                middle: tidy(left + width / 2.0),
+                left: trim_filter(left),
+                middle: trim_filter(left + width / 2.0),
                 y,
-                bar_left: tidy(left + width * 0.16),
+                bar_left: trim_filter(left + width * 0.16),
                 bar_top: y.min(zero),
-                bar_height: tidy((y - zero).abs()),
+                bar_height: trim_filter((y - zero).abs()),
                 readout: format!("{}: {}", day.format("%a %-d %b"), describe(*amount)),
             }
         });
@@ -72,8 +72,8 @@ impl Chart {
             rules: scale.ticks().map(|tick| (scale.y(tick), abbreviate(tick))).collect(),
             days: places.into_iter().filter_map(label).collect(),
             slots,
-            slot_width: tidy(width),
-            bar_width: tidy(width * 0.68),
+            slot_width: trim_filter(width),
+            bar_width: trim_filter(width * 0.68),
             line: None,
         }
     }
@@ -115,18 +115,18 @@ impl Scale {
 
     fn y(&self, value: f64) -> f64 {
         let from_top = f64::from(self.highest_step) - value / self.step;
-        tidy(TOP + HEIGHT * from_top / f64::from(self.highest_step - self.lowest_step))
+        trim_filter(TOP + HEIGHT * from_top / f64::from(self.highest_step - self.lowest_step))
     }
 }
 
-fn tidy(value: f64) -> f64 {
+fn trim_filter(value: f64) -> f64 {
     (value * 100.0).round() / 100.0
 }
 
 fn abbreviate(value: f64) -> String {
     let units = [(1e9, "B"), (1e6, "M"), (1e3, "k")];
     let (size, suffix) = units.into_iter().find(|(size, _)| value.abs() >= *size).unwrap_or((1.0, ""));
-    format!("{}{suffix}", tidy(value / size))
+    format!("{}{suffix}", trim_filter(value / size))
 }
 
 #[cfg(test)]

@@ -6,7 +6,7 @@ use askama::filters::HtmlSafe;
 use super::labels;
 use super::licenses::LicenseTable;
 use super::paging::{self, Pager};
-use super::session::{Desk, Id, Reply};
+use super::session::{Id, Reply, Session};
 use crate::domain::customer::{Contact, Customer, CustomerRef};
 use crate::domain::license::LicenseFilter;
 use crate::http::ui::{Form, Posted, Queried, ShowTime};
@@ -18,7 +18,7 @@ const PATH: &str = "/admin/customers";
 #[derive(Template)]
 #[template(path = "console/customer_table.html")]
 pub struct CustomerTable<'a> {
-    pub desk: &'a Desk,
+    pub session: &'a Session,
     pub customers: Vec<Customer>,
 }
 
@@ -27,49 +27,49 @@ impl HtmlSafe for CustomerTable<'_> {}
 #[derive(Template)]
 #[template(path = "console/customers.html")]
 struct List<'a> {
-    desk: &'a Desk,
+    session: &'a Session,
     query: &'a Form,
     table: CustomerTable<'a>,
     pager: Pager,
 }
 
-pub async fn list(desk: Desk, Queried(query): Queried) -> Reply {
-    let found = customers::list(&desk.app, Some(query.get("q")), paging::requested(&query)).await?;
-    let (table, pager) = (CustomerTable { desk: &desk, customers: found.items }, Pager::new(&query, found.next));
-    desk.show(PATH, "Customers", &List { desk: &desk, query: &query, table, pager })
+pub async fn list(session: Session, Queried(query): Queried) -> Reply {
+    let found = customers::list(&session.app, Some(query.get("q")), paging::requested(&query)).await?;
+    let (table, pager) = (CustomerTable { session: &session, customers: found.items }, Pager::new(&query, found.next));
+    session.show(PATH, "Customers", &List { session: &session, query: &query, table, pager })
 }
 
 #[derive(Template)]
 #[template(path = "console/customer.html")]
 struct Page<'a> {
-    desk: &'a Desk,
+    session: &'a Session,
     customer: &'a Customer,
     table: LicenseTable<'a>,
     pager: Pager,
 }
 
-pub async fn show(desk: Desk, Id(id): Id, Queried(query): Queried) -> Reply {
-    let customer = customers::find(&desk.app, &CustomerRef::Id(id)).await?;
+pub async fn show(session: Session, Id(id): Id, Queried(query): Queried) -> Reply {
+    let customer = customers::find(&session.app, &CustomerRef::Id(id)).await?;
     let filter = LicenseFilter { customer_id: Some(id), ..LicenseFilter::default() };
-    let found = licenses::search(&desk.app, &filter, paging::requested(&query)).await?;
-    let table = LicenseTable { desk: &desk, licenses: found.items, is_selectable: false };
-    let page = Page { desk: &desk, customer: &customer, table, pager: Pager::new(&query, found.next) };
-    desk.show(PATH, &labels::customer(&customer), &page)
+    let found = licenses::search(&session.app, &filter, paging::requested(&query)).await?;
+    let table = LicenseTable { session: &session, licenses: found.items, is_selectable: false };
+    let page = Page { session: &session, customer: &customer, table, pager: Pager::new(&query, found.next) };
+    session.show(PATH, &labels::customer(&customer), &page)
 }
 
 #[derive(Template)]
 #[template(path = "console/customer_form.html")]
 struct Editor<'a> {
-    desk: &'a Desk,
+    session: &'a Session,
     form: &'a Form,
     title: &'a str,
     back: String,
     is_new: bool,
 }
 
-fn editor(desk: &Desk, id: Option<i64>, form: &Form) -> Reply {
+fn editor(session: &Session, id: Option<i64>, form: &Form) -> Reply {
     let (title, back) = id.map_or(("Add a customer", PATH.to_owned()), |id| ("Edit the customer", path(id)));
-    desk.show_form(PATH, title, form, &Editor { desk, form, title, back, is_new: id.is_none() })
+    session.show_form(PATH, title, form, &Editor { session, form, title, back, is_new: id.is_none() })
 }
 
 fn path(id: i64) -> String {
@@ -80,30 +80,30 @@ fn contact(form: &Form) -> Contact {
     Contact { name: Some(form.get("name").to_owned()), email: Some(form.get("email").to_owned()) }
 }
 
-pub async fn add_form(desk: Desk) -> Reply {
-    editor(&desk, None, &Form::default())
+pub async fn add_form(session: Session) -> Reply {
+    editor(&session, None, &Form::default())
 }
 
-pub async fn add(desk: Desk, Posted(mut form): Posted) -> Reply {
+pub async fn add(session: Session, Posted(mut form): Posted) -> Reply {
     let (external_id, contact) = (form.optional("customer_id"), contact(&form));
     if external_id.is_none() && form.get("name").is_empty() && form.get("email").is_empty() {
         form.reject("name", "Give a name, an email or an id to find this customer by.");
     }
-    match form.submit(customers::add(&desk.app, &desk.actor, external_id.as_deref(), &contact)).await? {
-        Some(customer) => Ok(desk.page.done(&path(customer.id), "The customer is added.")),
-        None => editor(&desk, None, &form),
+    match form.submit(customers::add(&session.app, &session.actor, external_id.as_deref(), &contact)).await? {
+        Some(customer) => Ok(session.page.done(&path(customer.id), "The customer is added.")),
+        None => editor(&session, None, &form),
     }
 }
 
-pub async fn edit_form(desk: Desk, Id(id): Id) -> Reply {
-    let customer = customers::find(&desk.app, &CustomerRef::Id(id)).await?;
-    editor(&desk, Some(id), &Form::default().with("name", customer.name).with("email", customer.email))
+pub async fn edit_form(session: Session, Id(id): Id) -> Reply {
+    let customer = customers::find(&session.app, &CustomerRef::Id(id)).await?;
+    editor(&session, Some(id), &Form::default().with("name", customer.name).with("email", customer.email))
 }
 
-pub async fn edit(desk: Desk, Id(id): Id, Posted(mut form): Posted) -> Reply {
+pub async fn edit(session: Session, Id(id): Id, Posted(mut form): Posted) -> Reply {
     let contact = contact(&form);
-    match form.submit(customers::save(&desk.app, &desk.actor, &CustomerRef::Id(id), &contact)).await? {
-        Some(_) => Ok(desk.page.done(&path(id), "The customer is saved.")),
-        None => editor(&desk, Some(id), &form),
+    match form.submit(customers::save(&session.app, &session.actor, &CustomerRef::Id(id), &contact)).await? {
+        Some(_) => Ok(session.page.done(&path(id), "The customer is saved.")),
+        None => editor(&session, Some(id), &form),
     }
 }

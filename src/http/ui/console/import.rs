@@ -9,7 +9,7 @@ use futures_util::{StreamExt, stream};
 
 use super::labels::{self, Choices};
 use super::licenses;
-use super::session::{Desk, Reply};
+use super::session::{Reply, Session};
 use crate::formats::text::parse_encoding;
 use crate::http::server::caller::Caller;
 use crate::http::ui::{Failure, Form, Posted, Queried, Upload, counted};
@@ -32,7 +32,7 @@ const OPTIONS: [(&str, &str, &str); 6] = [
 #[derive(Template)]
 #[template(path = "console/import.html")]
 struct Page<'a> {
-    desk: &'a Desk,
+    session: &'a Session,
     form: &'a Form,
     products: Choices,
     plans: Choices,
@@ -40,12 +40,12 @@ struct Page<'a> {
     preview: Option<ImportReport>,
 }
 
-async fn page(desk: &Desk, form: &Form, preview: Option<ImportReport>) -> Reply {
-    let catalog = desk.catalog().await?;
+async fn page(session: &Session, form: &Form, preview: Option<ImportReport>) -> Reply {
+    let catalog = session.catalog().await?;
     let or_own =
         |choices: Choices| [(String::new(), "As the file says".to_owned())].into_iter().chain(choices).collect();
     let page = Page {
-        desk,
+        session,
         form,
         products: or_own(labels::product_choices(&catalog)),
         plans: or_own(labels::plan_choices(&catalog)),
@@ -56,19 +56,19 @@ async fn page(desk: &Desk, form: &Form, preview: Option<ImportReport>) -> Reply 
         ],
         preview,
     };
-    desk.show_form(PATH, "Import and export", form, &page)
+    session.show_form(PATH, "Import and export", form, &page)
 }
 
-pub async fn form(desk: Desk) -> Reply {
-    page(&desk, &Form::default(), None).await
+pub async fn form(session: Session) -> Reply {
+    page(&session, &Form::default(), None).await
 }
 
 /// The file is sent twice, to preview and to import, so that no node has to keep it in between.
-pub async fn upload(desk: Desk, caller: Caller, request: Request) -> Reply {
+pub async fn upload(session: Session, caller: Caller, request: Request) -> Reply {
     caller.lift_deadline();
     let Upload { mut form, file, file_name } =
-        Upload::read(&desk.app, request, desk.app.settings.max_upload_bytes).await?;
-    let Some(file) = file else { return page(&desk, &form, None).await };
+        Upload::read(&session.app, request, session.app.settings.max_upload_bytes).await?;
+    let Some(file) = file else { return page(&session, &form, None).await };
 
     // Another file or other options than were previewed get a preview of their own.
     let size = file.metadata().map_err(Failure::internal)?.len();
@@ -81,12 +81,12 @@ pub async fn upload(desk: Desk, caller: Caller, request: Request) -> Reply {
 
     let options = options(&mut form, is_confirmed);
     let importing =
-        async { import::licenses(&desk.app, &desk.actor, file, options, drop).await.map_err(without_flags) };
+        async { import::licenses(&session.app, &session.actor, file, options, drop).await.map_err(without_flags) };
     match form.submit(importing).await? {
         Some(report) if !report.dry_run && !report.refused => {
-            Ok(desk.page.done(licenses::PATH, &format!("Imported {}.", counted(report.imported, "license"))))
+            Ok(session.page.done(licenses::PATH, &format!("Imported {}.", counted(report.imported, "license"))))
         }
-        preview => page(&desk, &form.with("signature", signature), preview).await,
+        preview => page(&session, &form.with("signature", signature), preview).await,
     }
 }
 
@@ -120,16 +120,17 @@ fn name_fields(message: &str) -> String {
 }
 
 /// The query is that of the list of licenses.
-pub async fn export(desk: Desk, Queried(query): Queried, Posted(form): Posted) -> Reply {
+pub async fn export(session: Session, Queried(query): Queried, Posted(form): Posted) -> Reply {
     let format = form.optional("format").map_or(Ok(ExportFormat::Csv), |format| format.parse());
     let format = format.map_err(|fault| Failure::new(StatusCode::BAD_REQUEST, fault))?;
-    let (_, pieces) = export::licenses(&desk.app, &desk.actor, &licenses::filter(&query, desk.now), format).await?;
+    let (_, pieces) =
+        export::licenses(&session.app, &session.actor, &licenses::filter(&query, session.now), format).await?;
     // Without a byte-order mark, Excel reads a CSV in the local code page.
     let (media_type, mark) = match format {
         ExportFormat::Csv => ("text/csv; charset=utf-8", "\u{feff}"),
         ExportFormat::Json => ("application/json", ""),
     };
-    let saved_as = format!("attachment; filename=\"licenses-{}.{format}\"", desk.now.date_naive());
+    let saved_as = format!("attachment; filename=\"licenses-{}.{format}\"", session.now.date_naive());
     let body = Body::from_stream(stream::iter([Ok(mark.into())]).chain(pieces));
     Ok(([(header::CONTENT_TYPE, media_type), (header::CONTENT_DISPOSITION, &saved_as)], body).into_response())
 }

@@ -5,7 +5,7 @@ use askama::Template;
 use super::audit::Entry;
 use super::labels;
 use super::licenses::PATH;
-use super::session::{Desk, Id, Reply};
+use super::session::{Id, Reply, Session};
 use super::transfers::TransferList;
 use crate::domain::event::{Event, EventFilter};
 use crate::domain::license::{License, LicenseRef, State};
@@ -27,7 +27,7 @@ pub fn path(id: i64) -> String {
 #[derive(Template)]
 #[template(path = "console/license.html")]
 struct Page<'a> {
-    desk: &'a Desk,
+    session: &'a Session,
     path: String,
     license: &'a License,
     product_name: &'a str,
@@ -59,44 +59,45 @@ fn detail<'a>(event: &'a Event, name: &str) -> &'a str {
     event.detail.get(name).and_then(|value| value.as_str()).unwrap_or_default()
 }
 
-pub async fn show(desk: Desk, Id(id): Id) -> Reply {
-    let Found { license, catalog, .. } = look_up::find(&desk.app, LicenseRef::Id(id)).await?;
-    let open = transfers::list(&desk.app, Some(TransferStatus::Open), Some(id), PageRequest::first(50)).await?;
+pub async fn show(session: Session, Id(id): Id) -> Reply {
+    let Found { license, catalog, .. } = look_up::find(&session.app, LicenseRef::Id(id)).await?;
+    let open = transfers::list(&session.app, Some(TransferStatus::Open), Some(id), PageRequest::first(50)).await?;
     // Check-ins have a card of their own: in the timeline they would bury every change.
     let own = EventFilter { license_id: Some(id), ..EventFilter::default() };
-    let events = audit::list(&desk.app, &own, PageRequest::first(TIMELINE_LENGTH)).await?.items;
-    let history = audit::history(&desk.app, &license, 100).await?;
+    let events = audit::list(&session.app, &own, PageRequest::first(TIMELINE_LENGTH)).await?.items;
+    let history = audit::history(&session.app, &license, 100).await?;
     let page = Page {
-        desk: &desk,
+        session: &session,
         path: path(id),
         license: &license,
         product_name: catalog.product(&license.product).map_or(&license.product, |product| &product.name),
-        features: Features { license: &license, now: desk.now },
-        transfers: TransferList { desk: &desk, transfers: open.items, back: path(id) },
+        features: Features { license: &license, now: session.now },
+        transfers: TransferList { session: &session, transfers: open.items, back: path(id) },
         timeline: events.into_iter().map(Entry::new).collect(),
         check_ins: history.into_iter().filter(|event| event.kind == "check_in").take(CHECK_INS_SHOWN).collect(),
     };
     // The title goes into the browser's history, where a key does not belong.
-    desk.show(PATH, &format!("License {id}"), &page)
+    session.show(PATH, &format!("License {id}"), &page)
 }
 
-pub async fn suspend(desk: Desk, Id(id): Id, Posted(form): Posted) -> Reply {
-    let outcome = licenses::suspend(&desk.app, &desk.actor, LicenseRef::Id(id), Some(form.get("reason"))).await;
-    desk.conclude(&path(id), outcome, |_| "The license is suspended.".into())
+pub async fn suspend(session: Session, Id(id): Id, Posted(form): Posted) -> Reply {
+    let outcome = licenses::suspend(&session.app, &session.actor, LicenseRef::Id(id), Some(form.get("reason"))).await;
+    session.redirect_with_outcome(&path(id), outcome, |_| "The license is suspended.".into())
 }
 
-pub async fn resume(desk: Desk, Id(id): Id, _: Posted) -> Reply {
-    let outcome = licenses::resume(&desk.app, &desk.actor, LicenseRef::Id(id)).await;
-    desk.conclude(&path(id), outcome, |_| "The license is resumed.".into())
+pub async fn resume(session: Session, Id(id): Id, _: Posted) -> Reply {
+    let outcome = licenses::resume(&session.app, &session.actor, LicenseRef::Id(id)).await;
+    session.redirect_with_outcome(&path(id), outcome, |_| "The license is resumed.".into())
 }
 
-pub async fn revoke(desk: Desk, Id(id): Id, Posted(form): Posted) -> Reply {
-    let outcome = licenses::revoke(&desk.app, &desk.actor, LicenseRef::Id(id), Some(form.get("reason"))).await;
-    desk.conclude(&path(id), outcome, |_| "The license is revoked.".into())
+pub async fn revoke(session: Session, Id(id): Id, Posted(form): Posted) -> Reply {
+    let outcome = licenses::revoke(&session.app, &session.actor, LicenseRef::Id(id), Some(form.get("reason"))).await;
+    session.redirect_with_outcome(&path(id), outcome, |_| "The license is revoked.".into())
 }
 
-pub async fn free_seat(desk: Desk, Id(id): Id, Posted(form): Posted) -> Reply {
+pub async fn free_seat(session: Session, Id(id): Id, Posted(form): Posted) -> Reply {
     let seat = form.exact("seat");
-    let outcome = seats::free(&desk.app, &desk.actor, LicenseRef::Id(id), &seat.ok_or_else(Failure::not_found)?).await;
-    desk.conclude(&path(id), outcome, |_| "The seat is free.".into())
+    let outcome =
+        seats::free(&session.app, &session.actor, LicenseRef::Id(id), &seat.ok_or_else(Failure::not_found)?).await;
+    session.redirect_with_outcome(&path(id), outcome, |_| "The seat is free.".into())
 }

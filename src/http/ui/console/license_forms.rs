@@ -5,7 +5,7 @@ use askama::Template;
 use super::labels::{self, Choices};
 use super::license::path;
 use super::licenses::PATH;
-use super::session::{Desk, Id, Reply};
+use super::session::{Id, Reply, Session};
 use crate::domain::customer::CustomerRef;
 use crate::domain::license::{License, LicenseRef, State};
 use crate::domain::license_edit::LicenseEdit;
@@ -20,14 +20,14 @@ use crate::service::sales::customers;
 #[derive(Template)]
 #[template(path = "console/license_issue.html")]
 struct Issue<'a> {
-    desk: &'a Desk,
+    session: &'a Session,
     form: &'a Form,
     plans: Choices,
 }
 
-async fn issue_page(desk: &Desk, form: &Form) -> Reply {
-    let plans = desk.catalog().await?.plans.values().map(plan_choice).collect();
-    desk.show_form(PATH, "Issue a license", form, &Issue { desk, form, plans })
+async fn issue_page(session: &Session, form: &Form) -> Reply {
+    let plans = session.catalog().await?.plans.values().map(plan_choice).collect();
+    session.show_form(PATH, "Issue a license", form, &Issue { session, form, plans })
 }
 
 fn plan_choice(plan: &Plan) -> (String, String) {
@@ -35,25 +35,27 @@ fn plan_choice(plan: &Plan) -> (String, String) {
     (plan.id.clone(), format!("{} ({}, {length})", plan.id, counted(plan.seats, "seat")))
 }
 
-pub async fn issue_form(desk: Desk, Queried(query): Queried) -> Reply {
+pub async fn issue_form(session: Session, Queried(query): Queried) -> Reply {
     let mut form = Form::default();
     if let Ok(id) = query.get("customer").parse() {
-        let customer = customers::find(&desk.app, &CustomerRef::Id(id)).await?;
+        let customer = customers::find(&session.app, &CustomerRef::Id(id)).await?;
         form = form.with("customer", id).with("name", customer.name).with("email", customer.email);
     }
-    issue_page(&desk, &form).await
+    issue_page(&session, &form).await
 }
 
-pub async fn issue(desk: Desk, Posted(mut form): Posted) -> Reply {
+pub async fn issue(session: Session, Posted(mut form): Posted) -> Reply {
     let known = form.get("customer").parse().ok().map(CustomerRef::Id);
     let new = NewLicense {
         key: form.optional("key"),
         customer: known.or(form.optional("customer_id").map(CustomerRef::External)),
         fields: differences(&Form::default(), &mut form),
     };
-    match form.submit(issuing::issue(&desk.app, &desk.actor, new)).await? {
-        Some(license) => Ok(desk.page.done(&path(license.id), "The license is issued. Copy its key for the customer.")),
-        None => issue_page(&desk, &form).await,
+    match form.submit(issuing::issue(&session.app, &session.actor, new)).await? {
+        Some(license) => {
+            Ok(session.page.done(&path(license.id), "The license is issued. Copy its key for the customer."))
+        }
+        None => issue_page(&session, &form).await,
     }
 }
 
@@ -80,7 +82,7 @@ fn differences(was: &Form, form: &mut Form) -> LicenseEdit {
 #[derive(Template)]
 #[template(path = "console/license_edit.html")]
 struct Edit<'a> {
-    desk: &'a Desk,
+    session: &'a Session,
     form: &'a Form,
     path: String,
     license: &'a License,
@@ -88,19 +90,19 @@ struct Edit<'a> {
     states: Choices,
 }
 
-fn edit_page(desk: &Desk, Found { license, catalog, .. }: &Found, form: &Form) -> Reply {
+fn edit_page(session: &Session, Found { license, catalog, .. }: &Found, form: &Form) -> Reply {
     let none = license.plan.is_none().then(|| (String::new(), "No plan".to_owned()));
     let plans = catalog.plans.values().filter(|plan| plan.product == license.product).map(plan_choice);
     // Revoking is final, so it has a button of its own that asks first.
     let is_offered = |state: &&State| (**state == State::Revoked) == (license.state == State::Revoked);
     let states = labels::choices(&State::ALL.iter().filter(is_offered).collect::<Vec<_>>());
     let page =
-        Edit { desk, form, path: path(license.id), license, plans: none.into_iter().chain(plans).collect(), states };
-    desk.show_form(PATH, "Edit the license", form, &page)
+        Edit { session, form, path: path(license.id), license, plans: none.into_iter().chain(plans).collect(), states };
+    session.show_form(PATH, "Edit the license", form, &page)
 }
 
-pub async fn edit_form(desk: Desk, Id(id): Id) -> Reply {
-    let found = look_up::find(&desk.app, LicenseRef::Id(id)).await?;
+pub async fn edit_form(session: Session, Id(id): Id) -> Reply {
+    let found = look_up::find(&session.app, LicenseRef::Id(id)).await?;
     let (license, day) = (&found.license, |at: Option<Time>| at.map(|at| at.date_naive()));
     let form = Form::default()
         .with("name", &license.owner_name)
@@ -114,44 +116,44 @@ pub async fn edit_form(desk: Desk, Id(id): Id) -> Reply {
         .with_some("updates_until", day(license.updates_until))
         .with_some("notes", license.notes.as_ref());
     let was = form.to_query();
-    edit_page(&desk, &found, &form.with("was", was))
+    edit_page(&session, &found, &form.with("was", was))
 }
 
-pub async fn edit(desk: Desk, Id(id): Id, Posted(mut form): Posted) -> Reply {
+pub async fn edit(session: Session, Id(id): Id, Posted(mut form): Posted) -> Reply {
     form.required("seats");
     let edit = differences(&Form::decode(form.get("was").as_bytes())?, &mut form);
-    match form.submit(licenses::edit(&desk.app, &desk.actor, LicenseRef::Id(id), |_| Ok(edit))).await? {
-        Some(_) => Ok(desk.page.done(&path(id), "The license is saved.")),
-        None => edit_page(&desk, &look_up::find(&desk.app, LicenseRef::Id(id)).await?, &form),
+    match form.submit(licenses::edit(&session.app, &session.actor, LicenseRef::Id(id), |_| Ok(edit))).await? {
+        Some(_) => Ok(session.page.done(&path(id), "The license is saved.")),
+        None => edit_page(&session, &look_up::find(&session.app, LicenseRef::Id(id)).await?, &form),
     }
 }
 
 #[derive(Template)]
 #[template(path = "console/license_renew.html")]
 struct Renew<'a> {
-    desk: &'a Desk,
+    session: &'a Session,
     form: &'a Form,
     path: String,
     license: License,
 }
 
-async fn renew_page(desk: &Desk, id: i64, form: &Form) -> Reply {
-    let license = look_up::find(&desk.app, LicenseRef::Id(id)).await?.license;
-    desk.show_form(PATH, "Renew the license", form, &Renew { desk, form, path: path(id), license })
+async fn renew_page(session: &Session, id: i64, form: &Form) -> Reply {
+    let license = look_up::find(&session.app, LicenseRef::Id(id)).await?.license;
+    session.show_form(PATH, "Renew the license", form, &Renew { session, form, path: path(id), license })
 }
 
-pub async fn renew_form(desk: Desk, Id(id): Id) -> Reply {
-    renew_page(&desk, id, &Form::default()).await
+pub async fn renew_form(session: Session, Id(id): Id) -> Reply {
+    renew_page(&session, id, &Form::default()).await
 }
 
-pub async fn renew(desk: Desk, Id(id): Id, Posted(mut form): Posted) -> Reply {
+pub async fn renew(session: Session, Id(id): Id, Posted(mut form): Posted) -> Reply {
     let (days, until) = (form.whole("days"), form.read("until", time::parse_end));
     if days.is_some() && until.is_some() {
         form.reject("until", "Give a number of days or a last day, not both.");
     }
     let renewal = days.map(Renewal::Days).or(until.map(Renewal::Until)).unwrap_or(Renewal::Period);
-    match form.submit(licenses::renew(&desk.app, &desk.actor, LicenseRef::Id(id), renewal)).await? {
-        Some(_) => Ok(desk.page.done(&path(id), "The license is renewed.")),
-        None => renew_page(&desk, id, &form).await,
+    match form.submit(licenses::renew(&session.app, &session.actor, LicenseRef::Id(id), renewal)).await? {
+        Some(_) => Ok(session.page.done(&path(id), "The license is renewed.")),
+        None => renew_page(&session, id, &form).await,
     }
 }

@@ -7,7 +7,7 @@ use axum::http::StatusCode;
 use super::customers::CustomerTable;
 use super::labels::{self, Choices};
 use super::paging::{self, Pager};
-use super::session::{Desk, Reply};
+use super::session::{Reply, Session};
 use crate::domain::license::{License, LicenseFilter, LicenseRef, Standing};
 use crate::domain::page::PageRequest;
 use crate::domain::text_enum;
@@ -24,7 +24,7 @@ const ENDING: &str = "ending";
 #[derive(Template)]
 #[template(path = "console/license_table.html")]
 pub struct LicenseTable<'a> {
-    pub desk: &'a Desk,
+    pub session: &'a Session,
     pub licenses: Vec<License>,
     pub is_selectable: bool,
 }
@@ -34,7 +34,7 @@ impl HtmlSafe for LicenseTable<'_> {}
 #[derive(Template)]
 #[template(path = "console/licenses.html")]
 struct List<'a> {
-    desk: &'a Desk,
+    session: &'a Session,
     query: &'a Form,
     is_filtered: bool,
     products: Choices,
@@ -55,48 +55,48 @@ pub fn filter(query: &Form, now: Time) -> LicenseFilter {
     }
 }
 
-pub async fn list(desk: Desk, Queried(query): Queried) -> Reply {
-    let catalog = desk.catalog().await?;
-    let found = licenses::search(&desk.app, &filter(&query, desk.now), paging::requested(&query)).await?;
+pub async fn list(session: Session, Queried(query): Queried) -> Reply {
+    let catalog = session.catalog().await?;
+    let found = licenses::search(&session.app, &filter(&query, session.now), paging::requested(&query)).await?;
     let mut statuses = labels::choices(Standing::ALL);
     statuses.insert(1, (ENDING.to_owned(), format!("Ends within {ENDING_DAYS} days")));
     let page = List {
-        desk: &desk,
+        session: &session,
         query: &query,
         is_filtered: !query.to_query().is_empty(),
         products: labels::product_choices(&catalog),
         plans: labels::plan_choices(&catalog),
         statuses,
-        table: LicenseTable { desk: &desk, licenses: found.items, is_selectable: desk.can_edit() },
+        table: LicenseTable { session: &session, licenses: found.items, is_selectable: session.can_edit() },
         pager: Pager::new(&query, found.next),
     };
-    desk.show(PATH, "Licenses", &page)
+    session.show(PATH, "Licenses", &page)
 }
 
 #[derive(Template)]
 #[template(path = "console/search.html")]
 struct Results<'a> {
-    desk: &'a Desk,
+    session: &'a Session,
     text: &'a str,
     licenses: LicenseTable<'a>,
     customers: CustomerTable<'a>,
 }
 
-pub async fn search(desk: Desk, Queried(query): Queried) -> Reply {
+pub async fn search(session: Session, Queried(query): Queried) -> Reply {
     let text = query.get("q");
     let (mut licenses, mut customers) = (Vec::new(), Vec::new());
     if !text.is_empty() {
         let filter = LicenseFilter { search: Some(text.to_owned()), ..LicenseFilter::default() };
         let both = tokio::try_join!(
-            licenses::search(&desk.app, &filter, PageRequest::first(20)),
-            customers::list(&desk.app, Some(text), PageRequest::first(10)),
+            licenses::search(&session.app, &filter, PageRequest::first(20)),
+            customers::list(&session.app, Some(text), PageRequest::first(10)),
         )?;
         (licenses, customers) = (both.0.items, both.1.items);
     }
-    let licenses = LicenseTable { desk: &desk, licenses, is_selectable: false };
-    desk.show_search(
+    let licenses = LicenseTable { session: &session, licenses, is_selectable: false };
+    session.show_search(
         text,
-        &Results { desk: &desk, text, licenses, customers: CustomerTable { desk: &desk, customers } },
+        &Results { session: &session, text, licenses, customers: CustomerTable { session: &session, customers } },
     )
 }
 
@@ -129,14 +129,14 @@ impl Bulk {
 }
 
 /// Each license is changed by itself, so one that refuses does not hold up the rest.
-pub async fn bulk(desk: Desk, Queried(query): Queried, Posted(form): Posted) -> Reply {
+pub async fn bulk(session: Session, Queried(query): Queried, Posted(form): Posted) -> Reply {
     let back = query.link(PATH);
     let action: Bulk = form.get("action").parse().map_err(|fault| Failure::new(StatusCode::BAD_REQUEST, fault))?;
     let ids: std::collections::BTreeSet<i64> = form.all("id").filter_map(|id| id.parse().ok()).collect();
     if ids.is_empty() {
-        return Ok(desk.page.refused(&back, "Select at least one license first."));
+        return Ok(session.page.refused(&back, "Select at least one license first."));
     }
-    let (app, actor) = (&desk.app, &desk.actor);
+    let (app, actor) = (&session.app, &session.actor);
     let mut refusals = Vec::new();
     for license in ids.iter().copied().map(LicenseRef::Id) {
         let outcome = match action {
@@ -153,7 +153,7 @@ pub async fn bulk(desk: Desk, Queried(query): Queried, Posted(form): Posted) -> 
     }
     let done = format!("{} {}.", action.past(), counted(ids.len() - refusals.len(), "license"));
     Ok(match refusals.first() {
-        None => desk.page.done(&back, &done),
-        Some(first) => desk.page.refused(&back, &format!("{done} Passed over {}. {first}", refusals.len())),
+        None => session.page.done(&back, &done),
+        Some(first) => session.page.refused(&back, &format!("{done} Passed over {}. {first}", refusals.len())),
     })
 }

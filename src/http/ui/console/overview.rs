@@ -8,7 +8,7 @@ use rust_decimal::Decimal;
 use super::chart::Chart;
 use super::labels;
 use super::paging::Tabs;
-use super::session::{Desk, Reply};
+use super::session::{Reply, Session};
 use crate::domain::figures::{Measure, Trend};
 use crate::http::ui::{Queried, ShowNumber, ShowTime, counted};
 use crate::service::reports::overview::{self, ENDING_DAYS, MAX_DAYS, Overview};
@@ -18,7 +18,7 @@ const PERIODS: [u32; 3] = [7, 30, MAX_DAYS];
 #[derive(Template)]
 #[template(path = "console/overview.html")]
 struct Page<'a> {
-    desk: &'a Desk,
+    session: &'a Session,
     overview: &'a Overview,
     days: u32,
     periods: Tabs,
@@ -56,12 +56,12 @@ struct Concern {
     about: String,
 }
 
-pub async fn show(desk: Desk, Queried(query): Queried) -> Reply {
+pub async fn show(session: Session, Queried(query): Queried) -> Reply {
     let days = query.get("days").parse().ok().filter(|days| PERIODS.contains(days)).unwrap_or(30);
-    let overview = overview::read(&desk.app, days).await?;
+    let overview = overview::read(&session.app, days).await?;
     let trend = |measure, series: &str| {
         let own = overview.figures.iter().filter(|figure| figure.measure == measure && figure.series == series);
-        Trend::of(own, desk.now.date_naive(), days)
+        Trend::of(own, session.now.date_naive(), days)
     };
 
     // Currencies are never added together; the one booked on most days comes first.
@@ -76,7 +76,7 @@ pub async fn show(desk: Desk, Queried(query): Queried) -> Reply {
     let (check_ins, activations) = (trend(Measure::CheckIns, ""), trend(Measure::Activations, ""));
     let revenue = trend(Measure::Revenue, currency);
     let page = Page {
-        desk: &desk,
+        session: &session,
         overview: &overview,
         days,
         periods: Tabs::new(&query, "days", days, PERIODS.map(|days| (days, counted(days, "day")))),
@@ -86,12 +86,12 @@ pub async fn show(desk: Desk, Queried(query): Queried) -> Reply {
             Tile::new("Activations", &activations, activations.total().grouped(), ""),
             Tile::new("Revenue", &revenue, labels::money(&revenue.total()), currency),
         ],
-        concerns: concerns(&overview, desk.open_transfers),
+        concerns: concerns(&overview, session.open_transfers),
         check_ins: Chart::bars("", &check_ins.days, |count| counted(count, "check-in")).into_line(),
         activations: Chart::bars("", &activations.days, |count| counted(count, "activation")),
         revenue: Chart::bars("second", &revenue.days, |amount| format!("{} {currency}", labels::money(&amount))),
     };
-    desk.show("/admin", "Overview", &page)
+    session.show("/admin", "Overview", &page)
 }
 
 fn concerns(overview: &Overview, open_transfers: i64) -> [Concern; 3] {

@@ -6,7 +6,7 @@ use askama::Template;
 
 use super::labels::{self, Choices};
 use super::products::PATH;
-use super::session::{Desk, Id, Reply};
+use super::session::{Id, Reply, Session};
 use crate::domain::amount;
 use crate::domain::plan::{Feature, Kind, Plan, Policy, Terms, deserialize_features};
 use crate::http::ui::{Form, Posted, Queried};
@@ -17,7 +17,7 @@ const FEATURES_EXAMPLE: &str = "export = true\nprojects = 10\nrenders = { amount
 #[derive(Template)]
 #[template(path = "console/plan_form.html")]
 struct Editor<'a> {
-    desk: &'a Desk,
+    session: &'a Session,
     form: &'a Form,
     title: &'a str,
     is_new: bool,
@@ -25,40 +25,41 @@ struct Editor<'a> {
     kinds: Choices,
 }
 
-async fn editor(desk: &Desk, form: &Form, is_new: bool) -> Reply {
+async fn editor(session: &Session, form: &Form, is_new: bool) -> Reply {
     let title = if is_new { "Add a plan" } else { "Edit the plan" };
-    let (products, kinds) = (labels::product_choices(&*desk.catalog().await?), labels::choices(Kind::ALL));
-    desk.show_form(PATH, title, form, &Editor { desk, form, title, is_new, products, kinds })
+    let (products, kinds) = (labels::product_choices(&*session.catalog().await?), labels::choices(Kind::ALL));
+    session.show_form(PATH, title, form, &Editor { session, form, title, is_new, products, kinds })
 }
 
-pub async fn add_form(desk: Desk, Queried(query): Queried) -> Reply {
+pub async fn add_form(session: Session, Queried(query): Queried) -> Reply {
     let terms = Terms { kind: Kind::Subscription, duration_days: Some(365), ..Terms::default() };
     let (product, currency) = (query.get("product").to_owned(), "USD".to_owned());
-    editor(&desk, &fill(&Plan { id: String::new(), product, seats: 1, price: 0.into(), currency, terms }), true).await
+    editor(&session, &fill(&Plan { id: String::new(), product, seats: 1, price: 0.into(), currency, terms }), true)
+        .await
 }
 
-pub async fn add(desk: Desk, Posted(mut form): Posted) -> Reply {
-    if desk.catalog().await?.plans.contains_key(form.get("id")) {
+pub async fn add(session: Session, Posted(mut form): Posted) -> Reply {
+    if session.catalog().await?.plans.contains_key(form.get("id")) {
         form.reject("id", "Another plan has this id.");
     }
-    save(&desk, form, true).await
+    save(&session, form, true).await
 }
 
-pub async fn edit_form(desk: Desk, Id(id): Id<String>) -> Reply {
-    let form = fill(desk.catalog().await?.plan(&id)?);
-    editor(&desk, &form, false).await
+pub async fn edit_form(session: Session, Id(id): Id<String>) -> Reply {
+    let form = fill(session.catalog().await?.plan(&id)?);
+    editor(&session, &form, false).await
 }
 
-pub async fn edit(desk: Desk, Id(id): Id<String>, Posted(form): Posted) -> Reply {
-    desk.catalog().await?.plan(&id)?;
-    save(&desk, form.with("id", id), false).await
+pub async fn edit(session: Session, Id(id): Id<String>, Posted(form): Posted) -> Reply {
+    session.catalog().await?.plan(&id)?;
+    save(&session, form.with("id", id), false).await
 }
 
-async fn save(desk: &Desk, mut form: Form, is_new: bool) -> Reply {
+async fn save(session: &Session, mut form: Form, is_new: bool) -> Reply {
     let plan = read(&mut form);
-    match form.submit(products::save_plan(&desk.app, &desk.actor, &plan)).await? {
-        Some(()) => Ok(desk.page.done(PATH, &format!("The plan {} is saved.", plan.id))),
-        None => editor(desk, &form, is_new).await,
+    match form.submit(products::save_plan(&session.app, &session.actor, &plan)).await? {
+        Some(()) => Ok(session.page.done(PATH, &format!("The plan {} is saved.", plan.id))),
+        None => editor(session, &form, is_new).await,
     }
 }
 

@@ -109,7 +109,7 @@ fn routes() -> Vec<Route> {
 
 pub fn router(app: &App) -> Router<App> {
     let router = routes().into_iter().fold(Router::new(), |router, Route { access, path, handler, .. }| {
-        router.route(path, handler.route_layer(from_fn_with_state((app.clone(), access), session::admit)))
+        router.route(path, handler.route_layer(from_fn_with_state((app.clone(), access), session::require_access)))
     });
     let router = router.route("/admin/{*unknown}", routing::any(async || ui::Failure::not_found()));
     ui::pages(router, &app.public_url, "/admin")

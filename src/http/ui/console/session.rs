@@ -33,7 +33,7 @@ pub enum Access {
 }
 
 /// Runs before a route's handler, and before its body is read.
-pub async fn admit(
+pub async fn require_access(
     State((app, access)): State<(App, Access)>,
     Caller { address, .. }: Caller,
     page: Page,
@@ -55,12 +55,12 @@ pub async fn admit(
         return Err(Failure::new(StatusCode::FORBIDDEN, "Your account is read-only, and this takes an admin."));
     }
     let (actor, open_transfers) = (Actor::staff(&staff.email, Some(address)), overview::open_transfers(&app).await?);
-    request.extensions_mut().insert(Desk { now: app.now(), app, page, staff, actor, open_transfers });
+    request.extensions_mut().insert(Session { now: app.now(), app, page, staff, actor, open_transfers });
     Ok(next.run(request).await)
 }
 
 #[derive(Clone)]
-pub struct Desk {
+pub struct Session {
     pub app: App,
     pub page: Page,
     pub staff: Staff,
@@ -69,20 +69,20 @@ pub struct Desk {
     pub open_transfers: i64,
 }
 
-impl FromRequestParts<App> for Desk {
+impl FromRequestParts<App> for Session {
     type Rejection = Failure;
 
     async fn from_request_parts(parts: &mut Parts, _: &App) -> Result<Self, Failure> {
-        parts.extensions.remove().ok_or_else(|| Failure::internal("a route that is open to anyone has no desk"))
+        parts.extensions.remove().ok_or_else(|| Failure::internal("a route that is open to anyone has no session"))
     }
 }
 
-impl Desk {
+impl Session {
     pub fn base(&self) -> &str {
         self.page.base()
     }
 
-    /// Only decides what is shown; [`admit`] decides what is allowed.
+    /// Only decides what is shown; [`require_access`] decides what is allowed.
     pub fn can_edit(&self) -> bool {
         self.staff.role == Role::Admin
     }
@@ -107,7 +107,7 @@ impl Desk {
 
     /// Shows a secret this one time. It is stored nowhere that a page could read it from again.
     pub fn show_secret(&self, back: &str, title: &str, secret: &str, advice: &str) -> Reply {
-        self.show(back, title, &Secret { desk: self, back, title, secret, advice })
+        self.show(back, title, &Secret { session: self, back, title, secret, advice })
     }
 
     fn frame(
@@ -119,11 +119,16 @@ impl Desk {
         html: askama::Result<String>,
     ) -> Reply {
         let content = html.map_err(Failure::internal)?;
-        Ok(ui::render(status, &Frame { desk: self, page: &self.page, section, title, searched, content }))
+        Ok(ui::render(status, &Frame { session: self, page: &self.page, section, title, searched, content }))
     }
 
     /// Ends a button's action: back to `path`, with what was done or why it was refused.
-    pub fn conclude<T>(&self, path: &str, outcome: service::Result<T>, done: impl FnOnce(T) -> String) -> Reply {
+    pub fn redirect_with_outcome<T>(
+        &self,
+        path: &str,
+        outcome: service::Result<T>,
+        done: impl FnOnce(T) -> String,
+    ) -> Reply {
         match outcome {
             Ok(value) => Ok(self.page.done(path, &done(value))),
             Err(error) => Ok(self.page.refused(path, &format!("Nothing was changed. {}", ui::reason(error)?))),
@@ -146,7 +151,7 @@ impl<T: FromStr> FromRequestParts<App> for Id<T> {
 #[derive(Template)]
 #[template(path = "console/frame.html")]
 struct Frame<'a> {
-    desk: &'a Desk,
+    session: &'a Session,
     page: &'a Page,
     section: &'a str,
     title: &'a str,
@@ -157,7 +162,7 @@ struct Frame<'a> {
 #[derive(Template)]
 #[template(path = "console/secret.html")]
 struct Secret<'a> {
-    desk: &'a Desk,
+    session: &'a Session,
     back: &'a str,
     title: &'a str,
     secret: &'a str,

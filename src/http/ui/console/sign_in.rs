@@ -9,11 +9,11 @@ use axum::http::request::Parts;
 use axum::response::Response;
 
 use super::labels;
-use super::session::{Desk, Reply, SESSION_COOKIE};
+use super::session::{Reply, SESSION_COOKIE, Session};
 use crate::domain::staff::{Purpose, Role, StaffDraft};
 use crate::http::server::caller::Caller;
 use crate::http::ui::{self, Failure, Form, Page, Posted, Queried};
-use crate::service::access::sign_in::{self, Pass};
+use crate::service::access::sign_in::{self, SessionToken};
 use crate::service::access::staff::{self, Link};
 use crate::service::{App, Error};
 
@@ -35,7 +35,7 @@ impl Step {
     }
 
     fn show(self, page: &Page, form: &Form) -> Response {
-        ui::render(form.status(), &Entrance { page, form, step: self })
+        ui::render(form.status(), &SignInPage { page, form, step: self })
     }
 }
 
@@ -50,21 +50,21 @@ impl From<Link> for Step {
 
 #[derive(Template)]
 #[template(path = "console/sign_in.html")]
-struct Entrance<'a> {
+struct SignInPage<'a> {
     page: &'a Page,
     form: &'a Form,
     step: Step,
 }
 
 /// Someone who is not signed in.
-pub struct Visitor {
+pub struct Anonymous {
     app: App,
     address: Option<IpAddr>,
     page: Page,
     query: Form,
 }
 
-impl FromRequestParts<App> for Visitor {
+impl FromRequestParts<App> for Anonymous {
     type Rejection = Failure;
 
     async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self, Failure> {
@@ -78,7 +78,7 @@ pub async fn password_form(page: Page) -> Response {
     Step::Password.show(&page, &Form::default())
 }
 
-pub async fn with_password(Visitor { app, address, page, query }: Visitor, Posted(mut form): Posted) -> Reply {
+pub async fn with_password(Anonymous { app, address, page, query }: Anonymous, Posted(mut form): Posted) -> Reply {
     match sign_in::with_password(&app, address, form.get("email"), form.raw("password")).await {
         Ok(pass) => return Ok(enter(&page, &query, &pass)),
         Err(Error::Denied) => form.refuse("The email or the password is wrong."),
@@ -91,7 +91,7 @@ pub async fn code_form(page: Page) -> Response {
     Step::Code.show(&page, &Form::default())
 }
 
-pub async fn with_code(Visitor { app, address, page, query }: Visitor, Posted(mut form): Posted) -> Reply {
+pub async fn with_code(Anonymous { app, address, page, query }: Anonymous, Posted(mut form): Posted) -> Reply {
     let token = page.cookie(SESSION_COOKIE).unwrap_or_default();
     match sign_in::with_code(&app, address, &token, form.get("code")).await {
         Ok(pass) => return Ok(enter(&page, &query, &pass)),
@@ -105,12 +105,12 @@ pub async fn with_code(Visitor { app, address, page, query }: Visitor, Posted(mu
 }
 
 /// Only looks at the link, so that a mail scanner does not use it up.
-pub async fn welcome_form(Visitor { app, page, query, .. }: Visitor) -> Reply {
+pub async fn welcome_form(Anonymous { app, page, query, .. }: Anonymous) -> Reply {
     let link = staff::open_link(&app, query.get("token")).await.map_err(dead_link)?;
     Ok(Step::from(link).show(&page, &Form::default()))
 }
 
-pub async fn welcome(Visitor { app, address, page, query }: Visitor, Posted(mut form): Posted) -> Reply {
+pub async fn welcome(Anonymous { app, address, page, query }: Anonymous, Posted(mut form): Posted) -> Reply {
     let (token, password) = (query.get("token"), form.raw("password"));
     let link = staff::open_link(&app, token).await.map_err(dead_link)?;
     let outcome = match link {
@@ -130,31 +130,31 @@ pub async fn welcome(Visitor { app, address, page, query }: Visitor, Posted(mut 
     })
 }
 
-pub async fn demo(Visitor { app, address, page, query }: Visitor) -> Reply {
+pub async fn demo(Anonymous { app, address, page, query }: Anonymous) -> Reply {
     let pass = sign_in::with_demo_link(&app, address, query.get("token")).await.map_err(dead_link)?;
     Ok(enter(&page, &Form::default(), &pass))
 }
 
-pub async fn sign_out(desk: Desk, _: Posted) -> Reply {
-    sign_in::sign_out(&desk.app, &desk.page.cookie(SESSION_COOKIE).unwrap_or_default()).await?;
-    let mut response = desk.page.done("/admin/sign-in", "You are signed out.");
-    desk.page.clear_cookie(&mut response, SESSION_COOKIE);
+pub async fn sign_out(session: Session, _: Posted) -> Reply {
+    sign_in::sign_out(&session.app, &session.page.cookie(SESSION_COOKIE).unwrap_or_default()).await?;
+    let mut response = session.page.done("/admin/sign-in", "You are signed out.");
+    session.page.clear_cookie(&mut response, SESSION_COOKIE);
     Ok(response)
 }
 
 /// Hands the browser its pass, and sends it to the second step or to the page that it first asked for.
-fn enter(page: &Page, query: &Form, pass: &Pass) -> Response {
+fn enter(page: &Page, query: &Form, pass: &SessionToken) -> Response {
     let next = query.get("next");
     let mut response = match pass.purpose {
         Purpose::SecondStep => page.redirect(&query.link("/admin/sign-in/code")),
         _ if is_console_path(next) => page.redirect(next),
         _ => page.redirect("/admin"),
     };
-    keep(page, &mut response, pass);
+    set_session_cookie(page, &mut response, pass);
     response
 }
 
-pub fn keep(page: &Page, response: &mut Response, pass: &Pass) {
+pub fn set_session_cookie(page: &Page, response: &mut Response, pass: &SessionToken) {
     page.set_cookie(response, SESSION_COOKIE, &pass.token, Some(pass.purpose.lifetime().num_seconds()));
 }
 

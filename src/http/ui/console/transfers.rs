@@ -5,7 +5,7 @@ use askama::filters::HtmlSafe;
 
 use super::labels;
 use super::paging::{self, Pager, Tabs};
-use super::session::{Desk, Id, Reply};
+use super::session::{Id, Reply, Session};
 use super::sign_in::is_console_path;
 use crate::domain::transfer::{Transfer, TransferId, TransferStatus};
 use crate::http::ui::{Form, Posted, Queried, ShowTime};
@@ -16,7 +16,7 @@ const PATH: &str = "/admin/transfers";
 #[derive(Template)]
 #[template(path = "console/transfer_list.html")]
 pub struct TransferList<'a> {
-    pub desk: &'a Desk,
+    pub session: &'a Session,
     pub transfers: Vec<Transfer>,
     /// The page to return to after a decision.
     pub back: String,
@@ -33,25 +33,28 @@ struct Queue<'a> {
     pager: Pager,
 }
 
-pub async fn list(desk: Desk, Queried(query): Queried) -> Reply {
+pub async fn list(session: Session, Queried(query): Queried) -> Reply {
     let status = query.get("status").parse().unwrap_or(TransferStatus::Open);
-    let found = transfers::list(&desk.app, Some(status), None, paging::requested(&query)).await?;
+    let found = transfers::list(&session.app, Some(status), None, paging::requested(&query)).await?;
     let page = Queue {
         status,
         tabs: Tabs::new(&query, "status", status.to_string(), labels::choices(TransferStatus::ALL)),
-        list: TransferList { desk: &desk, transfers: found.items, back: query.link(PATH) },
+        list: TransferList { session: &session, transfers: found.items, back: query.link(PATH) },
         pager: Pager::new(&query, found.next),
     };
-    desk.show(PATH, "Transfers", &page)
+    session.show(PATH, "Transfers", &page)
 }
 
-pub async fn approve(desk: Desk, Id(id): Id<TransferId>, Posted(form): Posted) -> Reply {
-    let outcome = transfers::approve(&desk.app, &desk.actor, id).await;
-    desk.conclude(back(&form), outcome, |_| format!("{id} is approved. The new machine can activate now."))
+pub async fn approve(session: Session, Id(id): Id<TransferId>, Posted(form): Posted) -> Reply {
+    let outcome = transfers::approve(&session.app, &session.actor, id).await;
+    session
+        .redirect_with_outcome(back(&form), outcome, |_| format!("{id} is approved. The new machine can activate now."))
 }
 
-pub async fn reject(desk: Desk, Id(id): Id<TransferId>, Posted(form): Posted) -> Reply {
-    desk.conclude(back(&form), transfers::reject(&desk.app, &desk.actor, id).await, |_| format!("{id} is rejected."))
+pub async fn reject(session: Session, Id(id): Id<TransferId>, Posted(form): Posted) -> Reply {
+    session.redirect_with_outcome(back(&form), transfers::reject(&session.app, &session.actor, id).await, |_| {
+        format!("{id} is rejected.")
+    })
 }
 
 fn back(form: &Form) -> &str {

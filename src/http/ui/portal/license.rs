@@ -4,7 +4,7 @@ use askama::Template;
 use axum::http::StatusCode;
 
 use super::downloads::{self, Download};
-use super::session::Visit;
+use super::session::Session;
 use super::{LICENSE, Reply};
 use crate::domain::license::{License, Standing};
 use crate::domain::page::PageRequest;
@@ -23,10 +23,10 @@ const SHOWN_TRANSFERS: u32 = 10;
 #[template(path = "portal/license.html")]
 struct LicensePage<'a> {
     page: &'a Page,
-    visit: &'a Visit,
+    session: &'a Session,
     license: &'a License,
     now: Time,
-    stamp: String,
+    license_tag: String,
     is_usable: bool,
     features: Features<'a>,
     transfers: Vec<Transfer>,
@@ -63,21 +63,21 @@ impl LicensePage<'_> {
 
     /// How long other sites must wait, once this seat is freed.
     fn wait_after(&self, seat: &Seat) -> Option<String> {
-        let days = self.visit.app.settings.deactivation_wait.num_days();
+        let days = self.session.app.settings.deactivation_wait.num_days();
         (seat.via == Via::Site && days > 0).then(|| counted(days, "day"))
     }
 }
 
-pub async fn show(visit: Visit) -> Reply {
-    let (license, now) = (visit.license(), visit.found.now);
-    let transfers = transfers::list(&visit.app, None, Some(license.id), PageRequest::first(SHOWN_TRANSFERS)).await?;
-    let (downloads, older_downloads) = downloads::list(&visit);
+pub async fn show(session: Session) -> Reply {
+    let (license, now) = (session.license(), session.found.now);
+    let transfers = transfers::list(&session.app, None, Some(license.id), PageRequest::first(SHOWN_TRANSFERS)).await?;
+    let (downloads, older_downloads) = downloads::list(&session);
     let page = LicensePage {
-        page: &visit.page,
-        visit: &visit,
+        page: &session.page,
+        session: &session,
         license,
         now,
-        stamp: visit.stamp(),
+        license_tag: session.license_tag(),
         is_usable: license.ensure_usable(now).is_ok(),
         features: Features { license, now },
         transfers: transfers.items,
@@ -87,13 +87,13 @@ pub async fn show(visit: Visit) -> Reply {
     Ok(ui::render(StatusCode::OK, &page))
 }
 
-pub async fn free_seat(visit: Visit, Posted(form): Posted) -> Reply {
-    visit.ensure_own(&form)?;
+pub async fn free_seat(session: Session, Posted(form): Posted) -> Reply {
+    session.ensure_own(&form)?;
     let seat = form.exact("seat").filter(|seat| !seat.is_empty()).ok_or_else(Failure::not_found)?;
     let outcome =
-        seats::request(&visit.app, &visit.actor, visit.presented(), &seat, Via::Client, Action::Release).await?;
+        seats::request(&session.app, &session.actor, session.presented(), &seat, Via::Client, Action::Release).await?;
     Ok(match outcome.verdict {
-        Ok(_) => visit.page.done(LICENSE, "The seat is free. Another machine or site can take it now."),
-        Err(refusal) => visit.page.refused(LICENSE, &sentence(&refusal)),
+        Ok(_) => session.page.done(LICENSE, "The seat is free. Another machine or site can take it now."),
+        Err(refusal) => session.page.refused(LICENSE, &sentence(&refusal)),
     })
 }

@@ -23,8 +23,8 @@ type Reply = Result<Response, Failure>;
 
 pub fn routes(app: &App) -> Router<App> {
     let routes = Router::new()
-        .route(HOME, get(sign_in::show).post(sign_in::enter))
-        .route("/portal/leave", post(sign_in::leave))
+        .route(HOME, get(sign_in::show).post(sign_in::sign_in))
+        .route("/portal/leave", post(sign_in::sign_out))
         .route(LICENSE, get(license::show))
         .route("/portal/free-seat", post(license::free_seat))
         .route("/portal/transfer", get(transfer::show).post(transfer::ask))

@@ -8,7 +8,7 @@ use axum::http::header::{CONTENT_DISPOSITION, CONTENT_TYPE};
 use axum::response::{IntoResponse, Response};
 
 use super::Reply;
-use super::session::Visit;
+use super::session::Session;
 use crate::formats::licenses::air_gap::MAX_REQUEST_BYTES;
 use crate::http::ui::{self, Failure, Form, Page, Upload};
 use crate::service::licensing::machines;
@@ -17,27 +17,27 @@ use crate::service::licensing::machines;
 #[template(path = "portal/offline.html")]
 struct OfflinePage<'a> {
     page: &'a Page,
-    visit: &'a Visit,
+    session: &'a Session,
     form: &'a Form,
 }
 
-pub async fn show(visit: Visit) -> Response {
-    render(&visit, &Form::default())
+pub async fn show(session: Session) -> Response {
+    render(&session, &Form::default())
 }
 
-/// The file names its own key, so the form needs no stamp.
-pub async fn activate(visit: Visit, request: Request) -> Reply {
-    let Upload { mut form, file, .. } = Upload::read(&visit.app, request, MAX_REQUEST_BYTES as u64).await?;
+/// The file names its own key, so the form needs no license_tag.
+pub async fn activate(session: Session, request: Request) -> Reply {
+    let Upload { mut form, file, .. } = Upload::read(&session.app, request, MAX_REQUEST_BYTES as u64).await?;
     let mut content = Vec::new();
     if let Some(mut file) = file {
         file.read_to_end(&mut content).map_err(Failure::internal)?;
     }
-    let activation = machines::activate_offline(&visit.app, &visit.actor, &content, Some(&visit.license().key));
-    let Some(license_file) = form.submit(activation).await? else { return Ok(render(&visit, &form)) };
+    let activation = machines::activate_offline(&session.app, &session.actor, &content, Some(&session.license().key));
+    let Some(license_file) = form.submit(activation).await? else { return Ok(render(&session, &form)) };
     let headers = [(CONTENT_TYPE, "application/jwt"), (CONTENT_DISPOSITION, "attachment; filename=license.jwt")];
     Ok((headers, license_file.text).into_response())
 }
 
-fn render(visit: &Visit, form: &Form) -> Response {
-    ui::render(form.status(), &OfflinePage { page: &visit.page, visit, form })
+fn render(session: &Session, form: &Form) -> Response {
+    ui::render(form.status(), &OfflinePage { page: &session.page, session, form })
 }

@@ -14,30 +14,30 @@ use crate::service::App;
 use crate::service::licensing::look_up::{Found, Presented};
 use crate::service::licensing::portal;
 
-pub const PASS_COOKIE: &str = "portal";
+pub const SESSION_COOKIE: &str = "portal";
 pub const ACTOR: &str = "portal";
 /// How much of a key's end is shown, if enough of it stays hidden.
 const SHOWN_OF_KEY: usize = 5;
 
-pub struct Visit {
+pub struct Session {
     pub app: App,
     pub page: Page,
     pub actor: Actor,
     pub found: Found,
 }
 
-impl FromRequestParts<App> for Visit {
+impl FromRequestParts<App> for Session {
     type Rejection = Response;
 
     async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self, Response> {
         let page = Page::from_request_parts(parts, app).await.map_err(IntoResponse::into_response)?;
         let caller = Caller::from_request_parts(parts, app).await.map_err(IntoResponse::into_response)?;
-        let Some(pass) = page.cookie(PASS_COOKIE) else { return Err(page.redirect(HOME)) };
-        match portal::resume(app, &pass).await {
+        let Some(token) = page.cookie(SESSION_COOKIE) else { return Err(page.redirect(HOME)) };
+        match portal::resume(app, &token).await {
             Ok(Some(found)) => Ok(Self { app: app.clone(), page, actor: caller.actor(ACTOR), found }),
             Ok(None) => {
                 let mut response = page.refused(HOME, "Your visit has ended. Enter your key again.");
-                page.clear_cookie(&mut response, PASS_COOKIE);
+                page.clear_cookie(&mut response, SESSION_COOKIE);
                 Err(response)
             }
             Err(error) => Err(Failure::from(error).into_response()),
@@ -45,7 +45,7 @@ impl FromRequestParts<App> for Visit {
     }
 }
 
-impl Visit {
+impl Session {
     pub fn license(&self) -> &License {
         &self.found.license
     }
@@ -70,13 +70,13 @@ impl Visit {
     }
 
     /// Belongs in the field `license` of every form that changes something.
-    pub fn stamp(&self) -> String {
-        portal::stamp(&self.app, &self.found)
+    pub fn license_tag(&self) -> String {
+        portal::license_tag(&self.app, &self.found)
     }
 
     /// A site often holds seats of several licenses, so a form from an older tab must not act on this one.
     pub fn ensure_own(&self, form: &Form) -> Result<(), Failure> {
-        if form.get("license") == self.stamp() {
+        if form.get("license") == self.license_tag() {
             return Ok(());
         }
         let advice = "This form was for another license than the one that is open now, so nothing was changed.";

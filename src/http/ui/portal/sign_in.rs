@@ -4,7 +4,7 @@ use askama::Template;
 use axum::extract::State;
 use axum::response::Response;
 
-use super::session::{ACTOR, PASS_COOKIE};
+use super::session::{ACTOR, SESSION_COOKIE};
 use super::{HOME, LICENSE, Reply};
 use crate::http::server::caller::Caller;
 use crate::http::ui::{self, Form, Page, Posted};
@@ -13,24 +13,24 @@ use crate::service::{App, Error};
 
 #[derive(Template)]
 #[template(path = "portal/sign_in.html")]
-struct Entrance<'a> {
+struct SignInPage<'a> {
     page: &'a Page,
     form: &'a Form,
 }
 
 pub async fn show(State(app): State<App>, page: Page) -> Reply {
-    let is_inside = portal::resume(&app, &page.cookie(PASS_COOKIE).unwrap_or_default()).await?.is_some();
+    let is_inside = portal::resume(&app, &page.cookie(SESSION_COOKIE).unwrap_or_default()).await?.is_some();
     Ok(if is_inside { page.redirect(LICENSE) } else { render(&page, &Form::default()) })
 }
 
-pub async fn enter(State(app): State<App>, caller: Caller, page: Page, Posted(mut form): Posted) -> Reply {
+pub async fn sign_in(State(app): State<App>, caller: Caller, page: Page, Posted(mut form): Posted) -> Reply {
     if form.required("key").is_empty() {
         return Ok(render(&page, &form));
     }
-    match portal::enter(&app, &caller.actor(ACTOR), form.raw("key")).await {
-        Ok(pass) => {
+    match portal::sign_in(&app, &caller.actor(ACTOR), form.raw("key")).await {
+        Ok(token) => {
             let mut response = page.redirect(LICENSE);
-            page.set_cookie(&mut response, PASS_COOKIE, &pass, None);
+            page.set_cookie(&mut response, SESSION_COOKIE, &token, None);
             Ok(response)
         }
         Err(Error::NotFound(_)) => {
@@ -41,12 +41,12 @@ pub async fn enter(State(app): State<App>, caller: Caller, page: Page, Posted(mu
     }
 }
 
-pub async fn leave(page: Page, _: Posted) -> Response {
+pub async fn sign_out(page: Page, _: Posted) -> Response {
     let mut response = page.done(HOME, "This browser has forgotten your key.");
-    page.clear_cookie(&mut response, PASS_COOKIE);
+    page.clear_cookie(&mut response, SESSION_COOKIE);
     response
 }
 
 fn render(page: &Page, form: &Form) -> Response {
-    ui::render(form.status(), &Entrance { page, form })
+    ui::render(form.status(), &SignInPage { page, form })
 }

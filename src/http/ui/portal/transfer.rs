@@ -3,10 +3,10 @@
 use askama::Template;
 use axum::response::Response;
 
-use super::session::Visit;
+use super::session::Session;
 use super::{LICENSE, Reply};
 use crate::domain::refusal::Refusal;
-use crate::domain::text::tame;
+use crate::domain::text::make_storable;
 use crate::domain::transfer::TransferRequest;
 use crate::http::ui::{self, Form, Page, Posted, Queried, counted};
 use crate::service::Error;
@@ -16,18 +16,18 @@ use crate::service::licensing::transfers;
 #[template(path = "portal/transfer.html")]
 struct TransferPage<'a> {
     page: &'a Page,
-    visit: &'a Visit,
+    session: &'a Session,
     form: &'a Form,
     seats: Vec<(String, String)>,
 }
 
-pub async fn show(visit: Visit, Queried(query): Queried) -> Response {
+pub async fn show(session: Session, Queried(query): Queried) -> Response {
     // Only the seat may be preset: a link must not be able to fill in a stranger's machine.
-    render(&visit, &Form::default().with("from", query.get("from")))
+    render(&session, &Form::default().with("from", query.get("from")))
 }
 
-pub async fn ask(visit: Visit, Posted(mut form): Posted) -> Reply {
-    visit.ensure_own(&form)?;
+pub async fn ask(session: Session, Posted(mut form): Posted) -> Reply {
+    session.ensure_own(&form)?;
     let from = form.exact("from").unwrap_or_default();
     let (to, reason, contact) = (form.required("to"), form.get("reason").to_owned(), form.get("contact").to_owned());
     if from.is_empty() {
@@ -35,24 +35,24 @@ pub async fn ask(visit: Visit, Posted(mut form): Posted) -> Reply {
     }
     if form.is_valid() {
         let request = TransferRequest { from, to, reason, contact };
-        match transfers::request(&visit.app, &visit.actor, visit.presented(), request).await {
+        match transfers::request(&session.app, &session.actor, session.presented(), request).await {
             Err(Error::Refused(Refusal::AlreadySeated)) => form.reject("to", "This machine has a seat already."),
             outcome => {
                 if let Some(transfer) = form.absorb(outcome)? {
                     let notice =
                         format!("Your request {} is with the vendor. Its outcome will show here.", transfer.id);
-                    return Ok(visit.page.done(LICENSE, &notice));
+                    return Ok(session.page.done(LICENSE, &notice));
                 }
             }
         }
     }
-    Ok(render(&visit, &form))
+    Ok(render(&session, &form))
 }
 
-fn render(visit: &Visit, form: &Form) -> Response {
-    let seats = visit.license().held_seats().map(|seat| {
+fn render(session: &Session, form: &Form) -> Response {
+    let seats = session.license().held_seats().map(|seat| {
         let text = if seat.label.is_empty() { seat.name.clone() } else { format!("{} ({})", seat.label, seat.name) };
-        (hex::encode(&seat.name), tame(&text, 120))
+        (hex::encode(&seat.name), make_storable(&text, 120))
     });
-    ui::render(form.status(), &TransferPage { page: &visit.page, visit, form, seats: seats.collect() })
+    ui::render(form.status(), &TransferPage { page: &session.page, session, form, seats: seats.collect() })
 }
