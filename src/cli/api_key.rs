@@ -5,7 +5,8 @@ use super::output::{self, Output, joined};
 use crate::crypto::random;
 use crate::domain::api_key::{ApiKeyDraft, Scope, parse_network};
 use crate::service::access::api_keys;
-use crate::service::runtime::{catalog_cache, idempotency};
+use crate::service::admin_tasks;
+use crate::service::runtime::catalog_cache;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -36,7 +37,7 @@ impl Command {
                 let key =
                     api_keys::create(app, actor, &ApiKeyDraft { id, secret: random::secret(), scopes, allowed_ips })
                         .await?;
-                let document = idempotency::with_secret(&key, &key.secret);
+                let document = admin_tasks::with_secret(&key, &key.secret);
                 let fields = output::fields([("Id", key.id), ("Secret", key.secret), ("Scopes", joined(&key.scopes))]);
                 Ok(Output::new(&document, format!("{fields}\n\nKeep the secret: it is not shown again.")))
             }

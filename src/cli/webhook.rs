@@ -5,8 +5,9 @@ use super::output::{self, Output};
 use crate::crypto::random;
 use crate::domain::page::PageRequest;
 use crate::domain::webhook::{DeliveryStatus, WebhookDraft};
+use crate::service::admin_tasks;
 use crate::service::notifications::webhooks;
-use crate::service::runtime::{catalog_cache, idempotency};
+use crate::service::runtime::catalog_cache;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -47,7 +48,7 @@ impl Command {
             Self::Add { url, events } => {
                 let webhook =
                     webhooks::save(app, actor, &WebhookDraft { url, secret: random::secret(), events }).await?;
-                let document = idempotency::with_secret(&webhook, &webhook.secret);
+                let document = admin_tasks::with_secret(&webhook, &webhook.secret);
                 Ok(Output::new(
                     &document,
                     output::fields([("Id", webhook.id.to_string()), ("URL", webhook.url), ("Secret", webhook.secret)]),

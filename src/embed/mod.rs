@@ -83,7 +83,7 @@ impl Keystead {
 
     pub(crate) async fn open(settings: Settings, extensions: Extensions) -> anyhow::Result<Self> {
         let database = Database::open(&settings).await?;
-        match App::open(settings, &database, extensions).await {
+        match App::open(settings, &database, extensions, service::queues()).await {
             Ok(app) => Ok(Self { app, database }),
             Err(error) => database.close().await.and(Err(error)),
         }

@@ -16,8 +16,8 @@ use axum::routing::get;
 use tokio::net::TcpListener;
 
 use self::protocols::{client, composer, engine, licensario, plesk, updatepulse};
-use self::server::edge;
-use self::server::rejection::Rejection;
+use self::server::rejection::{Code, Rejection};
+use self::server::{edge, layers};
 use self::ui::{console, portal};
 use crate::service::App;
 
@@ -35,10 +35,13 @@ fn router(app: &App) -> Router {
         .merge(edge::wrap(app, client::routes(), Rejection::into_problem))
         .merge(edge::wrap(app, composer::routes(), composer::refuse))
         .merge(edge::wrap(app, admin::routes(app), Rejection::into_problem))
-        .merge(edge::wrap(app, openapi::routes(app), Rejection::into_problem))
+        .merge(edge::wrap(app, openapi::routes(app), Rejection::into_problem).layer(layers::compression()))
         .merge(edge::wrap(app, downloads::routes(), Rejection::into_problem))
-        .merge(edge::wrap(app, console::router(app).merge(ui::assets()), Rejection::into_text))
-        .merge(edge::wrap(app, portal::routes(app), Rejection::into_text))
+        .merge(
+            edge::wrap(app, console::router(app).merge(ui::assets()), Rejection::into_text)
+                .layer(layers::compression()),
+        )
+        .merge(edge::wrap(app, portal::routes(app), Rejection::into_text).layer(layers::compression()))
         .merge(edge::wrap(app, Router::new().route("/", get(redirect_to_portal)), Rejection::into_text))
         .fallback_service(edge::wrap_fallback(app, not_found))
         .with_state(app.clone());
@@ -57,5 +60,5 @@ async fn redirect_to_portal(State(app): State<App>) -> Redirect {
 }
 
 fn not_found() -> axum::response::Response {
-    Rejection::new(StatusCode::NOT_FOUND, "not_found", "There is nothing at this path.").into_problem()
+    Rejection::new(StatusCode::NOT_FOUND, Code::NotFound, "There is nothing at this path.").into_problem()
 }

@@ -9,8 +9,10 @@ use tokio::task::JoinSet;
 
 use crate::service::access::tokens;
 use crate::service::data::retention;
+use crate::service::licensing::expiries;
 use crate::service::releases::git_releases;
 use crate::service::reports::overview;
+use crate::service::runtime::schedule;
 use crate::service::{App, Result};
 
 /// A run can overlap a slow one before it, or be cut off, so each must be safe to repeat.
@@ -21,7 +23,7 @@ struct Job {
 }
 
 const JOBS: &[Job] = &[
-    Job { name: "expiries", every: TimeDelta::seconds(10), run: |app| Box::pin(retention::announce_expiries(app)) },
+    Job { name: "expiries", every: TimeDelta::seconds(10), run: |app| Box::pin(expiries::announce(app)) },
     Job { name: "figures", every: TimeDelta::minutes(5), run: |app| Box::pin(overview::roll_up(app)) },
     Job {
         name: "tokens",
@@ -44,9 +46,9 @@ pub async fn run(app: &App) -> Infallible {
 }
 
 async fn start_due_jobs(app: &App, running: &mut JoinSet<()>) -> Result<()> {
-    let not_due = retention::not_due(app).await?;
+    let not_due = schedule::not_due(app).await?;
     for job in JOBS {
-        if !not_due.iter().any(|name| name == job.name) && retention::claim(app, job.name, job.every).await? {
+        if !not_due.iter().any(|name| name == job.name) && schedule::claim(app, job.name, job.every).await? {
             let app = app.clone();
             running.spawn(async move {
                 if let Err(error) = (job.run)(&app).await {

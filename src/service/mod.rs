@@ -2,6 +2,7 @@
 //! webhook commit together.
 
 pub mod access;
+pub mod admin_tasks;
 pub mod catalog;
 pub mod data;
 pub mod licensing;
@@ -12,4 +13,16 @@ pub mod runtime;
 pub mod sales;
 
 pub use runtime::app::{App, Extensions};
-pub use runtime::error::{Error, Result};
+pub use runtime::error::{Entity, Error, Result};
+
+/// Every kind of request that is batched.
+pub fn queues() -> runtime::batch::Queues {
+    runtime::batch::Queues::default()
+        .with::<runtime::catalog_cache::Revision>()
+        .with::<licensing::look_up::Key>()
+        .with::<licensing::look_up::SummaryKey>()
+        .with::<licensing::seats::Request>()
+        .with::<licensing::usage::Report>()
+        .with::<crate::domain::event::CheckIn>()
+        .with::<crate::domain::customer::CustomerRef>()
+}

@@ -9,10 +9,9 @@ use sqlx::{ConnectOptions, Connection};
 
 use super::{Conn, Error, Pool, Result, Transaction};
 
-/// One for each lane of batched look-ups and check-ins that can run at once.
-pub const LANE_CONNECTIONS: u32 = 8;
 /// How long a request waits for a connection before it is answered with 503.
 const ACQUIRE_TIMEOUT: Duration = Duration::from_secs(2);
+const LOCK_TIMEOUT: Duration = Duration::from_millis(1500);
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 /// A database that is silent this long counts as away.
 const QUERY_TIMEOUT: Duration = Duration::from_secs(4);
@@ -70,8 +69,8 @@ macro_rules! plan_by_index {
 }
 
 /// Connections for batched look-ups and check-ins alone, so that no export, report or lock can keep those waiting.
-pub fn lane_pool(address: &Address) -> Pool {
-    pool_options(LANE_CONNECTIONS)
+pub fn lane_pool(address: &Address, connections: u32) -> Pool {
+    pool_options(connections)
         .after_connect(|connection, _| {
             Box::pin(async {
                 end_when_abandoned(connection).await?;
@@ -128,16 +127,17 @@ fn timed_out() -> Error {
 
 /// A transaction that writes. It gives up on a lock that is held for long, and releases its own
 /// if this process freezes.
-///
-/// Behind another waiter, a row's lock takes two timeouts. Those must be shorter than [`QUERY_TIMEOUT`], or a locked row
-/// would count as an outage, and one must be shorter than [`ACQUIRE_TIMEOUT`], or it would fail those who wait for its
-/// connection.
 pub async fn begin(pool: &Pool) -> Result<Transaction> {
-    pool.begin_with(concat!(
-        "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL lock_timeout = '1500ms'; ",
-        "SET LOCAL idle_in_transaction_session_timeout = '60s'; ",
+    // Behind another waiter, a row's lock takes two timeouts, and that must not count as an outage.
+    const { assert!(2 * LOCK_TIMEOUT.as_millis() < QUERY_TIMEOUT.as_millis()) };
+    // A wait for a lock must not fail those who wait for its connection.
+    const { assert!(LOCK_TIMEOUT.as_millis() < ACQUIRE_TIMEOUT.as_millis()) };
+    pool.begin_with(sqlx::AssertSqlSafe(format!(
+        "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL lock_timeout = {}; \
+         SET LOCAL idle_in_transaction_session_timeout = '60s'; {}",
+        LOCK_TIMEOUT.as_millis(),
         plan_by_index!("SET LOCAL")
-    ))
+    )))
     .await
 }
 

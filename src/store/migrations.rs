@@ -49,6 +49,24 @@ pub async fn run_to(conn: &mut Conn, version: i64) -> anyhow::Result<()> {
 
 #[cfg(test)]
 mod tests {
+    use sha2::{Digest, Sha256};
+
+    /// The start of each released migration's SHA-256. A release adds lines here, and none ever changes.
+    const RELEASED: [(&str, &str); 5] = [
+        ("0001_core.sql", "4e65421bd9ed7904b0dfe3949bc6df2d"),
+        ("0002_tokens_and_git.sql", "605ea0097a5c426441b8ba3de020b443"),
+        ("0003_console.sql", "2f7ef4fc0389eba60f5856e994e5cceb"),
+        ("0004_admin.sql", "7ddcda18e4b31d572a8321d16ac593a7"),
+        ("0005_marketplace.sql", "7c93ed4254a6c6aa3c2725edf9c1012c"),
+    ];
+
+    #[test]
+    fn no_released_migration_has_changed() {
+        for ((_, file, sql), released) in super::MIGRATIONS.iter().zip(RELEASED) {
+            assert_eq!((*file, &hex::encode(Sha256::digest(sql))[..32]), released, "add a new migration instead");
+        }
+    }
+
     #[test]
     fn every_file_is_embedded() {
         let folder = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/migrations")).unwrap();

@@ -30,6 +30,9 @@ pub mod webhooks;
 
 pub use sqlx::{Error, PgConnection as Conn, PgPool as Pool, Result};
 
+/// Rows that a clean-up deletes with one statement, so that it holds no lock for long.
+pub const DELETE_STEP: i64 = 5000;
+
 pub type Pooled = sqlx::pool::PoolConnection<sqlx::Postgres>;
 pub type Transaction = sqlx::Transaction<'static, sqlx::Postgres>;
 

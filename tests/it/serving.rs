@@ -109,3 +109,19 @@ async fn metrics_are_shut_without_their_token_and_name_routes_but_never_keys() {
     }
     assert!(!metrics.contains(&key));
 }
+
+#[tokio::test]
+async fn pages_and_the_openapi_document_are_compressed_unless_another_site_asks() {
+    let shop = Shop::open().await;
+    let get = async |path, site| {
+        send(shop.request(Method::GET, path).header("accept-encoding", "gzip").header("sec-fetch-site", site)).await
+    };
+    for path in ["/openapi.json", "/docs", "/portal", "/admin/sign-in", "/assets/keystead.css"] {
+        assert_eq!(get(path, "same-origin").await.expect(200).header("content-encoding"), "gzip", "{path}");
+    }
+    let packed = get("/openapi.json", "none").await.body;
+    let unpacked = std::io::read_to_string(flate2::read::GzDecoder::new(&packed[..])).unwrap();
+    assert_eq!(unpacked, shop.get("/openapi.json").await.text());
+    assert_eq!(get("/portal", "cross-site").await.expect(200).header("content-encoding"), "");
+    assert_eq!(get("/.well-known/jwks.json", "none").await.expect(200).header("content-encoding"), "");
+}

@@ -8,12 +8,12 @@ use serde_json::{Value, json};
 use super::output::Output;
 use super::{Context, git};
 use crate::domain::product::ProductKind;
-use crate::service::Error;
 use crate::service::access::tokens;
 use crate::service::data::retention;
 use crate::service::releases::git_releases::Pull;
 use crate::service::releases::publishing;
 use crate::service::runtime::catalog_cache;
+use crate::service::{Entity, Error};
 
 #[derive(clap::Subcommand)]
 #[command(rename_all = "snake_case")]
@@ -61,7 +61,7 @@ impl Command {
             Self::BuildNonceApiSignature(command) => command.run(),
             Self::GetPackageInfo { slug } => {
                 let catalog = catalog_cache::current(app).await?;
-                let release = catalog.package(&slug).ok_or(Error::NotFound("package"))?;
+                let release = catalog.package(&slug).ok_or(Error::NotFound(Entity::Package))?;
                 Ok(document(publishing::as_package(app, &catalog, release).await?))
             }
             Self::DeletePackage { slug } => {

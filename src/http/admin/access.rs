@@ -1,9 +1,9 @@
 //! Who may use the admin API.
 
 use axum::extract::{FromRequestParts, Request, State};
-use axum::http::header::{CACHE_CONTROL, WWW_AUTHENTICATE};
+use axum::http::StatusCode;
+use axum::http::header::WWW_AUTHENTICATE;
 use axum::http::request::Parts;
-use axum::http::{HeaderValue, StatusCode};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use std::sync::Arc;
@@ -11,7 +11,7 @@ use std::sync::Arc;
 use crate::domain::api_key::Scope;
 use crate::domain::event::Actor;
 use crate::http::server::caller::{Caller, authorization};
-use crate::http::server::rejection::Rejection;
+use crate::http::server::rejection::{Code, Rejection};
 use crate::service::access::api_keys;
 use crate::service::runtime::catalog_cache::Catalog;
 use crate::service::{App, Error};
@@ -39,13 +39,12 @@ pub async fn guard(State(app): State<App>, caller: Caller, mut request: Request,
         }
         Err(error) => return Rejection::from(error).into_problem(),
     };
-    let mut response = next.run(request).await;
-    response.headers_mut().insert(CACHE_CONTROL, HeaderValue::from_static("no-store"));
-    response
+    next.run(request).await
 }
 
 fn unauthorized(message: &str) -> Response {
-    ([(WWW_AUTHENTICATE, "Bearer")], Rejection::new(StatusCode::UNAUTHORIZED, "unauthorized", message)).into_response()
+    ([(WWW_AUTHENTICATE, "Bearer")], Rejection::new(StatusCode::UNAUTHORIZED, Code::Unauthorized, message))
+        .into_response()
 }
 
 impl FromRequestParts<App> for Admin {

@@ -15,7 +15,7 @@ use crate::domain::api_key::{ApiKey, ApiKeyDraft, Scope, parse_network};
 use crate::domain::text::Problem;
 use crate::service::App;
 use crate::service::access::api_keys;
-use crate::service::runtime::idempotency::Task;
+use crate::service::admin_tasks::Task;
 
 pub fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::default()

@@ -12,7 +12,7 @@ use super::paging::{Listing, Paging, list_of};
 use super::{Answer, Fault};
 use crate::domain::customer::{Contact, Customer, CustomerRef};
 use crate::service::App;
-use crate::service::runtime::idempotency::Task;
+use crate::service::admin_tasks::Task;
 use crate::service::sales::customers;
 
 pub fn routes() -> OpenApiRouter<App> {

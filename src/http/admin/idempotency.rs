@@ -16,7 +16,8 @@ use super::{Fault, PREFIX};
 use crate::domain::text::Problem;
 use crate::http::server::rejection::Rejection;
 use crate::service::App;
-use crate::service::runtime::idempotency::{self, IdempotentRequest, Reply, Task};
+use crate::service::admin_tasks::{self, Reply, Task};
+use crate::service::runtime::idempotency::IdempotentRequest;
 
 #[derive(IntoParams)]
 #[into_params(parameter_in = Header)]
@@ -55,7 +56,7 @@ impl<T: DeserializeOwned> FromRequest<App> for Retryable<T> {
 impl Admin {
     /// Answers 200 with the task's outcome.
     pub async fn perform(&self, idempotent: Option<IdempotentRequest>, task: Task) -> Result<Response, Fault> {
-        Ok(respond(idempotency::perform(&self.app, &self.actor, idempotent, task).await?))
+        Ok(respond(admin_tasks::perform(&self.app, &self.actor, idempotent, task).await?))
     }
 
     /// Answers 201 with what the task added to `collection`.
@@ -65,7 +66,7 @@ impl Admin {
         idempotent: Option<IdempotentRequest>,
         task: Task,
     ) -> Result<Response, Fault> {
-        let reply = idempotency::perform(&self.app, &self.actor, idempotent, task).await?;
+        let reply = admin_tasks::perform(&self.app, &self.actor, idempotent, task).await?;
         let id = match &reply.document["id"] {
             Value::String(name) => name.clone(),
             number => number.to_string(),

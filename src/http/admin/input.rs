@@ -10,7 +10,7 @@ use serde_json::{Map, Value};
 
 use crate::domain::time::{self, Time};
 use crate::http::server::body;
-use crate::http::server::rejection::Rejection;
+use crate::http::server::rejection::{Code, Rejection};
 use crate::service::App;
 
 /// The id in the path.
@@ -23,7 +23,7 @@ impl<T: std::str::FromStr> FromRequestParts<App> for Id<T> {
         let text = Path::<String>::from_request_parts(parts, app).await.ok();
         let advice = "The id in the path is not well formed. Use the id that a list shows.";
         let id = text.and_then(|Path(text)| text.parse().ok());
-        id.map(Self).ok_or_else(|| Rejection::new(StatusCode::NOT_FOUND, "not_found", advice))
+        id.map(Self).ok_or_else(|| Rejection::new(StatusCode::NOT_FOUND, Code::NotFound, advice))
     }
 }
 

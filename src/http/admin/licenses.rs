@@ -15,9 +15,9 @@ use super::{Answer, Fault};
 use crate::domain::license::{License, LicenseFilter, LicenseRef, Standing};
 use crate::domain::page::Page;
 use crate::domain::text::Problem;
+use crate::service::admin_tasks::Task;
 use crate::service::licensing::licenses::{self, Renewal};
 use crate::service::licensing::look_up;
-use crate::service::runtime::idempotency::Task;
 use crate::service::runtime::view::LicenseView;
 use crate::service::{App, Error};
 

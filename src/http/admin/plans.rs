@@ -13,8 +13,8 @@ use super::{Answer, Fault};
 use crate::domain::plan::{FlatPlan, Plan};
 use crate::domain::text::Problem;
 use crate::service::App;
+use crate::service::admin_tasks::Task;
 use crate::service::catalog::products;
-use crate::service::runtime::idempotency::Task;
 
 pub fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::default().routes(routes!(list_plans, create_plan)).routes(routes!(get_plan, replace_plan))

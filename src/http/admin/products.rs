@@ -12,8 +12,8 @@ use super::paging::{Listing, Paging, list_of};
 use super::{Answer, Fault};
 use crate::domain::product::{Product, ProductDraft, ProductKind};
 use crate::service::App;
+use crate::service::admin_tasks::Task;
 use crate::service::catalog::products;
-use crate::service::runtime::idempotency::Task;
 
 pub fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::default().routes(routes!(list_products, create_product)).routes(routes!(get_product, edit_product))

@@ -15,8 +15,9 @@ use super::{Answer, Fault};
 use crate::domain::release::{Channel, Release};
 use crate::http::server::caller::Caller;
 use crate::http::server::{body, files};
+use crate::service::admin_tasks::Task;
 use crate::service::releases::publishing::{self, Link};
-use crate::service::runtime::idempotency::{IdempotentRequest, Task};
+use crate::service::runtime::idempotency::IdempotentRequest;
 use crate::service::{App, Error};
 
 pub fn routes() -> OpenApiRouter<App> {

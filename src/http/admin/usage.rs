@@ -15,7 +15,7 @@ use crate::domain::meter::{self, Allocation, Usage};
 use crate::domain::text::Problem;
 use crate::service::licensing::usage::{self, Account, Report};
 use crate::service::sales::customers;
-use crate::service::{App, Error};
+use crate::service::{App, Entity, Error};
 
 pub fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::default().routes(routes!(get_license_usage, count_license_usage)).routes(routes!(get_customer_usage))
@@ -92,7 +92,7 @@ async fn count_license_usage(
         _ => return Err(Problem::new("add", "or set is required, and only one of them").into()),
     };
     if !admin.license(id).await?.terms.features.contains_key(&feature) {
-        return Err(Error::NotFound("feature").into());
+        return Err(Error::NotFound(Entity::Feature).into());
     }
     let report = Report {
         actor: admin.actor,

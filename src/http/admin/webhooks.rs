@@ -13,9 +13,9 @@ use super::paging::{Listing, Paging, list_of};
 use super::{Answer, Fault};
 use crate::crypto::random;
 use crate::domain::webhook::{Delivery, DeliveryStatus, Webhook, WebhookDraft};
+use crate::service::admin_tasks::Task;
 use crate::service::notifications::webhooks;
-use crate::service::runtime::idempotency::Task;
-use crate::service::{App, Error};
+use crate::service::{App, Entity, Error};
 
 pub fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::default()
@@ -53,7 +53,7 @@ struct WebhookEdit {
 }
 
 fn find(admin: &Admin, id: i64) -> Result<Webhook, Error> {
-    admin.catalog.webhooks.iter().find(|webhook| webhook.id == id).cloned().ok_or(Error::NotFound("webhook"))
+    admin.catalog.webhooks.iter().find(|webhook| webhook.id == id).cloned().ok_or(Error::NotFound(Entity::Webhook))
 }
 
 /// List webhooks

@@ -10,7 +10,7 @@ use futures_util::{Stream, StreamExt};
 use http_body_util::{BodyExt, LengthLimitError, Limited};
 use tokio::io::AsyncWriteExt;
 
-use super::rejection::Rejection;
+use super::rejection::{Code, Rejection};
 use crate::service::{App, Error};
 
 /// For everything but uploads, unless a protocol has its own.
@@ -55,11 +55,11 @@ pub async fn spool<E>(app: &App, chunks: impl Stream<Item = Result<Bytes, E>>) -
 
 pub fn too_large(limit: u64) -> Rejection {
     let size = if limit >= 1 << 20 { format!("{} MiB", limit >> 20) } else { format!("{} KiB", limit >> 10) };
-    Rejection::new(StatusCode::PAYLOAD_TOO_LARGE, "too_large", format!("The request body is larger than {size}."))
+    Rejection::new(StatusCode::PAYLOAD_TOO_LARGE, Code::TooLarge, format!("The request body is larger than {size}."))
 }
 
 fn too_slow() -> Rejection {
-    Rejection::new(StatusCode::REQUEST_TIMEOUT, "timeout", "The request body did not arrive in time.")
+    Rejection::new(StatusCode::REQUEST_TIMEOUT, Code::Timeout, "The request body did not arrive in time.")
 }
 
 fn broken() -> Rejection {

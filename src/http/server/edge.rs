@@ -1,4 +1,4 @@
-//! What every request passes through: its id, the caller's address, the hook, the time limit, the
+//! What every request passes through once it is routed: the caller's address, the hook, the time limit, the
 //! log and the metrics.
 
 use std::collections::BTreeSet;
@@ -10,20 +10,18 @@ use std::time::{Duration, Instant};
 
 use axum::Router;
 use axum::extract::{MatchedPath, Request};
-use axum::http::{HeaderName, HeaderValue, StatusCode};
+use axum::http::StatusCode;
 use axum::response::Response;
 use axum::routing::Route;
 use futures_util::FutureExt;
 use tower::layer::layer_fn;
 use tower::{Service, service_fn};
+use tower_http::request_id::RequestId;
 
-use super::caller::{self, Caller, Peer};
+use super::caller::{self, Caller};
 use super::rejection::{Cause, Rejection};
-use crate::crypto::random;
 use crate::service::runtime::hooks;
 use crate::service::{App, Error};
-
-const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 
 /// How a protocol words a failure.
 pub type ErrorFormat = fn(Rejection) -> Response;
@@ -46,38 +44,24 @@ fn guard(
     format_error: ErrorFormat,
     inner: Route,
 ) -> impl Service<Request, Response = Response, Error = Infallible, Future: Send> + Clone + Send + Sync {
-    service_fn(move |request| pass_routed(app.clone(), format_error, inner.clone(), request).map(Ok))
+    service_fn(move |request| pass(app.clone(), format_error, inner.clone(), request).map(Ok))
 }
 
-async fn pass_routed(app: App, format_error: ErrorFormat, mut inner: Route, mut request: Request) -> Response {
+async fn pass(app: App, format_error: ErrorFormat, mut inner: Route, mut request: Request) -> Response {
+    let started = Instant::now();
     // Paths and queries can hold keys and tokens, so only the route's pattern is logged.
     let route = request.extensions().get::<MatchedPath>().map_or("other", |path| intern(path.as_str()));
-    let Some(peer) = request.extensions_mut().remove::<Peer>() else {
-        return format_error(Error::internal("a request has no peer").into());
+    let (Some(peer), Some(id)) = (request.extensions_mut().remove(), request.extensions_mut().remove::<RequestId>())
+    else {
+        return format_error(Error::internal("a request has no peer or no id").into());
     };
-    let handle = |caller, mut request: Request| {
-        request.extensions_mut().insert(caller);
-        inner.call(request).map(|Ok(response)| response)
-    };
-    pass(&app, format_error, route, peer, request, handle).await
-}
-
-pub async fn pass<F: Future<Output = Response>>(
-    app: &App,
-    format_error: ErrorFormat,
-    route: &'static str,
-    peer: Peer,
-    request: Request,
-    handle: impl FnOnce(Caller, Request) -> F,
-) -> Response {
-    let started = Instant::now();
-    let id = request_id(&request);
     let method = request.method().clone();
     let caller = Caller::new(peer, request.headers(), &app.settings.trusted_proxies);
 
     let handling = AssertUnwindSafe(async {
-        if is_authorized(app, &request, &caller) {
-            handle(caller.clone(), request).await
+        if is_authorized(&app, &request, &caller) {
+            request.extensions_mut().insert(caller.clone());
+            inner.call(request).map(|Ok(response)| response).await
         } else {
             format_error(Error::Denied.into())
         }
@@ -90,14 +74,14 @@ pub async fn pass<F: Future<Output = Response>>(
         Err(_) if caller.has_deadline() => Ok(format_error(Error::unavailable("the request took too long").into())),
         Err(_) => handling.await,
     };
-    let mut response = handled.unwrap_or_else(|_| format_error(Error::internal("a handler panicked").into()));
+    let response = handled.unwrap_or_else(|_| format_error(Error::internal("a handler panicked").into()));
 
     let (status, took) = (response.status(), started.elapsed());
     app.metrics.count_request(route, outcome(status), took);
     macro_rules! log {
         ($level:ident, $($message:tt)+) => {
             tracing::$level!(
-                request_id = id.to_str().unwrap_or_default(), %method, route, status = status.as_u16(),
+                request_id = id.header_value().to_str().unwrap_or_default(), %method, route, status = status.as_u16(),
                 address = %caller.address, ms = took.as_millis() as u64, $($message)+
             )
         };
@@ -107,7 +91,6 @@ pub async fn pass<F: Future<Output = Response>>(
         Some(Cause(cause)) => log!(error, "{cause}"),
         None => log!(debug, "request"),
     }
-    response.headers_mut().insert(REQUEST_ID, id);
     response
 }
 
@@ -117,16 +100,6 @@ fn is_authorized(app: &App, request: &Request, caller: &Caller) -> bool {
         let (method, path) = (request.method().as_str(), request.uri().path());
         hooks.authorize(&hooks::Request { method, path, address: caller.address, header: &header })
     })
-}
-
-/// A proxy's id is kept if it is short and plain, since it goes into the log.
-fn request_id(request: &Request) -> HeaderValue {
-    let is_plain = |id: &&HeaderValue| {
-        (1..=64).contains(&id.len())
-            && id.as_bytes().iter().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(byte))
-    };
-    let sent = request.headers().get(REQUEST_ID).filter(is_plain).cloned();
-    sent.unwrap_or_else(|| HeaderValue::try_from(random::hex::<8>()).expect("hex digits suit a header"))
 }
 
 fn outcome(status: StatusCode) -> &'static str {

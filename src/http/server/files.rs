@@ -10,11 +10,11 @@ use axum::response::{IntoResponse, Response};
 use super::caller::header;
 use crate::domain::release::Release;
 use crate::service::releases::downloads;
-use crate::service::{App, Error, Result};
+use crate::service::{App, Entity, Error, Result};
 
 /// The caller has decided that this request may have it.
 pub fn send(app: &App, release: &Release, request: &HeaderMap) -> Result<Response> {
-    let file = release.file.as_ref().ok_or(Error::NotFound("file"))?;
+    let file = release.file.as_ref().ok_or(Error::NotFound(Entity::File))?;
     let etag = format!("\"{}\"", file.digest("md5"));
     let is_current = |tag: &str| tag.trim() == "*" || tag.trim().trim_start_matches("W/") == etag;
     if header(request, "if-none-match").is_some_and(|tags| tags.split(',').any(is_current)) {

@@ -5,8 +5,8 @@ pub mod caller;
 pub mod edge;
 pub mod files;
 pub mod json;
+pub mod layers;
 pub mod rejection;
-pub mod shortcuts;
 mod socket;
 mod tls;
 
@@ -17,9 +17,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
-use axum::body::Body;
-use axum::http::header::{CACHE_CONTROL, X_CONTENT_TYPE_OPTIONS};
-use axum::http::{HeaderValue, Request};
+use axum::http::Request;
 use axum::response::Response;
 use hyper::body::Incoming;
 use hyper::server::conn::http1;
@@ -30,7 +28,7 @@ use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 use tokio_rustls::TlsAcceptor;
-use tower::Service;
+use tower::ServiceExt;
 
 use self::caller::Peer;
 use self::socket::Socket;
@@ -124,19 +122,8 @@ impl Server {
         let _ = connection.await;
     }
 
-    async fn answer(&self, request: Request<Incoming>, peer: Peer) -> Result<Response, Infallible> {
-        let mut request = request.map(Body::new);
-        let mut response = if let Some((shortcut, route)) = shortcuts::find(&request) {
-            let handle = |caller, request| (shortcut.handle)(self.app.clone(), caller, request);
-            edge::pass(&self.app, shortcut.format_error, route, peer, request, handle).await
-        } else {
-            request.extensions_mut().insert(peer);
-            self.router.clone().call(request).await?
-        };
-        let headers = response.headers_mut();
-        headers.entry(X_CONTENT_TYPE_OPTIONS).or_insert(const { HeaderValue::from_static("nosniff") });
-        // Verdicts and packages are each for one caller at one moment.
-        headers.entry(CACHE_CONTROL).or_insert(const { HeaderValue::from_static("no-store") });
-        Ok(response)
+    async fn answer(&self, mut request: Request<Incoming>, peer: Peer) -> Result<Response, Infallible> {
+        request.extensions_mut().insert(peer);
+        layers::common(self.router.clone()).oneshot(request).await
     }
 }

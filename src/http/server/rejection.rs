@@ -7,13 +7,12 @@ use serde_json::json;
 
 use crate::domain::refusal::Refusal;
 use crate::domain::text::Problem;
-use crate::service::Error;
+use crate::service::{Entity, Error};
 
 #[derive(Debug)]
 pub struct Rejection {
     pub status: StatusCode,
-    /// Stable, in snake case.
-    pub code: &'static str,
+    pub code: Code,
     /// A sentence that is safe to show.
     pub message: String,
     pub field: Option<&'static str>,
@@ -21,21 +20,63 @@ pub struct Rejection {
     cause: Option<Cause>,
 }
 
+/// Why a request failed. Protocols match on this, and never on its text.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Code {
+    InvalidRequest,
+    Unauthorized,
+    Forbidden,
+    LicenseNotFound,
+    NotFound,
+    MethodNotAllowed,
+    Timeout,
+    Conflict,
+    TooLarge,
+    Refused(Refusal),
+    RateLimited,
+    Internal,
+    Unavailable,
+    /// A protocol's own code, which is only ever sent.
+    Other(&'static str),
+}
+
+impl Code {
+    /// Stable, in snake case.
+    pub fn as_str(&self) -> &'static str {
+        match self {
+            Self::InvalidRequest => "invalid_request",
+            Self::Unauthorized => "unauthorized",
+            Self::Forbidden => "forbidden",
+            Self::LicenseNotFound => "license_not_found",
+            Self::NotFound => "not_found",
+            Self::MethodNotAllowed => "method_not_allowed",
+            Self::Timeout => "timeout",
+            Self::Conflict => "conflict",
+            Self::TooLarge => "too_large",
+            Self::Refused(refusal) => refusal.code(),
+            Self::RateLimited => "rate_limited",
+            Self::Internal => "internal_error",
+            Self::Unavailable => "unavailable",
+            Self::Other(code) => code,
+        }
+    }
+}
+
 /// What really went wrong. It travels with the response as far as the log.
 #[derive(Clone, Debug)]
 pub struct Cause(pub String);
 
 impl Rejection {
-    pub fn new(status: StatusCode, code: &'static str, message: impl Into<String>) -> Self {
+    pub fn new(status: StatusCode, code: Code, message: impl Into<String>) -> Self {
         Self { status, code, message: message.into(), field: None, retry_after: None, cause: None }
     }
 
     pub fn bad_request(message: impl Into<String>) -> Self {
-        Self::new(StatusCode::BAD_REQUEST, "invalid_request", message)
+        Self::new(StatusCode::BAD_REQUEST, Code::InvalidRequest, message)
     }
 
     pub fn method_not_allowed() -> Self {
-        Self::new(StatusCode::METHOD_NOT_ALLOWED, "method_not_allowed", "This method is not allowed here.")
+        Self::new(StatusCode::METHOD_NOT_ALLOWED, Code::MethodNotAllowed, "This method is not allowed here.")
     }
 
     /// Every protocol's error ends here, so that none forgets `Retry-After` or the log.
@@ -55,7 +96,7 @@ impl Rejection {
             "type": "about:blank",
             "title": self.status.canonical_reason(),
             "status": self.status.as_u16(),
-            "code": self.code,
+            "code": self.code.as_str(),
             "detail": self.message,
         });
         if let Some(field) = self.field {
@@ -84,25 +125,25 @@ impl From<Error> for Rejection {
         let hidden =
             |status, code, message| Self { cause: Some(Cause(error.to_string())), ..Self::new(status, code, message) };
         match &error {
-            Error::NotFound("license") => plain(StatusCode::NOT_FOUND, "license_not_found"),
-            Error::NotFound(_) => plain(StatusCode::NOT_FOUND, "not_found"),
+            Error::NotFound(Entity::License) => plain(StatusCode::NOT_FOUND, Code::LicenseNotFound),
+            Error::NotFound(_) => plain(StatusCode::NOT_FOUND, Code::NotFound),
             Error::Invalid(problem) => Self { field: Some(problem.field), ..Self::bad_request(format!("{problem}.")) },
-            Error::Conflict(_) => plain(StatusCode::CONFLICT, "conflict"),
-            Error::Refused(refusal) => plain(refusal_status(refusal), refusal.code()),
-            Error::Denied => plain(StatusCode::FORBIDDEN, "forbidden"),
+            Error::Conflict(_) => plain(StatusCode::CONFLICT, Code::Conflict),
+            Error::Refused(refusal) => plain(refusal_status(refusal), Code::Refused(refusal.clone())),
+            Error::Denied => plain(StatusCode::FORBIDDEN, Code::Forbidden),
             Error::RateLimited { retry_after } => {
-                Self { retry_after: Some(*retry_after), ..plain(StatusCode::TOO_MANY_REQUESTS, "rate_limited") }
+                Self { retry_after: Some(*retry_after), ..plain(StatusCode::TOO_MANY_REQUESTS, Code::RateLimited) }
             }
             Error::Unavailable { .. } => Self {
                 retry_after: Some(2),
                 ..hidden(
                     StatusCode::SERVICE_UNAVAILABLE,
-                    "unavailable",
+                    Code::Unavailable,
                     "The service is unavailable for now. Try again shortly.",
                 )
             },
             Error::Internal(_) => {
-                hidden(StatusCode::INTERNAL_SERVER_ERROR, "internal_error", "An internal error occurred.")
+                hidden(StatusCode::INTERNAL_SERVER_ERROR, Code::Internal, "An internal error occurred.")
             }
         }
     }

@@ -32,12 +32,7 @@ async fn serve(Path(name): Path<String>, RawQuery(query): RawQuery, request: Hea
     let etag = format!("\"{}\"", *VERSION);
     // During a rolling upgrade a node may be asked for another version than its own, which must not be kept.
     let caching = if query.as_ref() == Some(&*VERSION) { "public, max-age=31536000, immutable" } else { "no-cache" };
-    let headers = [
-        (header::CONTENT_TYPE, media_type),
-        (header::ETAG, etag.as_str()),
-        (header::CACHE_CONTROL, caching),
-        (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
-    ];
+    let headers = [(header::CONTENT_TYPE, media_type), (header::ETAG, etag.as_str()), (header::CACHE_CONTROL, caching)];
     let known = request.get(header::IF_NONE_MATCH).and_then(|tags| tags.to_str().ok()).unwrap_or_default();
     if known.contains(&etag) {
         return (StatusCode::NOT_MODIFIED, headers).into_response();

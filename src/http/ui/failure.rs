@@ -7,7 +7,7 @@ use axum::response::{IntoResponse, Response};
 
 use super::Page;
 use super::show::counted;
-use crate::http::server::rejection::{Rejection, sentence};
+use crate::http::server::rejection::{Code, Rejection, sentence};
 use crate::service::Error;
 
 /// A rejection that [`super::pages`] turns into a whole page.
@@ -20,7 +20,7 @@ pub(super) struct Message(String);
 
 impl Failure {
     pub fn new(status: StatusCode, message: impl Into<String>) -> Self {
-        Self(Rejection::new(status, "page", message))
+        Self(Rejection::new(status, Code::Other("page"), message))
     }
 
     pub fn not_found() -> Self {

@@ -116,8 +116,8 @@ impl Form {
                 let fault = problem.message.strip_prefix(problem.field).filter(|fault| fault.starts_with(" must"));
                 self.reject(problem.field, sentence(&fault.unwrap_or(&problem.message).trim()));
             }
-            Err(Error::NotFound(noun)) if self.all(noun).next().is_some() => {
-                self.reject(noun, format!("No such {noun}."))
+            Err(Error::NotFound(noun)) if self.all(noun.as_str()).next().is_some() => {
+                self.reject(noun.as_str(), format!("No such {noun}."))
             }
             Err(other) => self.refuse(reason(other)?),
         }

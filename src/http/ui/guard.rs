@@ -5,21 +5,22 @@ use std::sync::Arc;
 use axum::Router;
 use axum::body::Body;
 use axum::extract::{Request, State};
-use axum::http::{HeaderValue, StatusCode, header};
+use axum::http::{HeaderName, HeaderValue, StatusCode, header};
 use axum::middleware::{self, Next};
 use axum::response::{IntoResponse, Response};
+use tower_http::set_header::SetResponseHeaderLayer;
 
 use super::failure::Message;
 use super::page::Site;
 use super::{Failure, Page};
+use crate::http::server::layers::Uncompressed;
 
-const HEADERS: [(&str, &str); 6] = [
+const HEADERS: [(&str, &str); 5] = [
     (
         "content-security-policy",
         "default-src 'none'; style-src 'self'; script-src 'self'; img-src 'self'; connect-src 'self'; \
          form-action 'self'; base-uri 'none'; frame-ancestors 'none'",
     ),
-    ("x-content-type-options", "nosniff"),
     ("x-frame-options", "DENY"),
     ("referrer-policy", "same-origin"),
     ("cross-origin-opener-policy", "same-origin"),
@@ -32,13 +33,21 @@ pub fn pages<S>(routes: Router<S>, public_url: &str, home: &'static str) -> Rout
 where
     S: Clone + Send + Sync + 'static,
 {
-    routes.route_layer(middleware::from_fn_with_state(Arc::new(Site::new(public_url, home)), guard))
+    let guarded = routes.route_layer(middleware::from_fn_with_state(Arc::new(Site::new(public_url, home)), guard));
+    HEADERS.into_iter().fold(guarded, |routes, (name, value)| {
+        routes.route_layer(SetResponseHeaderLayer::overriding(
+            HeaderName::from_static(name),
+            HeaderValue::from_static(value),
+        ))
+    })
 }
 
 async fn guard(State(site): State<Arc<Site>>, mut request: Request, next: Next) -> Response {
     let home = site.home;
     let page = Page::new(site, request.headers());
-    let mut response = if is_posted_from_elsewhere(&request) {
+    let is_cross_site = is_cross_site(&request);
+    // A second line of defence beside the token, which a sibling subdomain could plant along with its cookie.
+    let mut response = if is_cross_site && !request.method().is_safe() {
         Failure::new(StatusCode::FORBIDDEN, "This form was sent from another site, so nothing was changed.")
             .into_response()
     } else {
@@ -51,14 +60,13 @@ async fn guard(State(site): State<Arc<Site>>, mut request: Request, next: Next) 
         response.headers_mut().insert(header::CONTENT_TYPE, HeaderValue::from_static("text/html; charset=utf-8"));
     }
     page.finish(&mut response);
-    for (name, value) in HEADERS {
-        response.headers_mut().insert(name, HeaderValue::from_static(value));
+    // Another site could otherwise guess a page's secrets from its compressed size (BREACH).
+    if is_cross_site {
+        response.extensions_mut().insert(Uncompressed);
     }
     response
 }
 
-/// A second line of defence beside the token, which a sibling subdomain could plant along with its cookie.
-fn is_posted_from_elsewhere(request: &Request) -> bool {
-    let source = request.headers().get("sec-fetch-site");
-    !request.method().is_safe() && source.is_some_and(|source| source != "same-origin" && source != "none")
+fn is_cross_site(request: &Request) -> bool {
+    request.headers().get("sec-fetch-site").is_some_and(|source| source != "same-origin" && source != "none")
 }

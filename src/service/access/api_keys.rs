@@ -6,14 +6,14 @@ use std::sync::Arc;
 use serde_json::json;
 
 use crate::crypto::sealing::same_secret;
-use crate::domain::api_key::{ApiKey, ApiKeyDraft, Scope, parse_network};
+use crate::domain::api_key::{ApiKey, ApiKeyDraft, Scope};
 use crate::domain::event::{Actor, EventKind};
 use crate::service::runtime::catalog_cache::{self, Catalog};
 use crate::service::runtime::change::Change;
 use crate::service::runtime::rate_limit;
-use crate::service::{App, Error, Result};
+use crate::service::runtime::secrets::seal_api_key;
+use crate::service::{App, Entity, Error, Result};
 use crate::store;
-use crate::store::api_keys::SealedApiKey;
 
 /// An unknown key, a wrong secret, a missing scope and a foreign address are all just `Denied`.
 pub async fn authenticate(
@@ -45,7 +45,7 @@ pub async fn create(app: &App, actor: &Actor, key: &ApiKeyDraft) -> Result<ApiKe
 pub(in crate::service) async fn create_in(change: &mut Change<'_>, key: ApiKeyDraft) -> Result<ApiKey> {
     key.check()?;
     let (app, now) = (change.app, change.now);
-    if !store::api_keys::insert(change.conn(), &key, &seal(app, &key), now).await? {
+    if !store::api_keys::insert(change.conn(), &key, &seal_api_key(app, &key), now).await? {
         return Err(taken(&key.id));
     }
     audit_save(change, &key);
@@ -66,7 +66,7 @@ pub async fn revoke(app: &App, actor: &Actor, id: &str) -> Result<ApiKey> {
 }
 
 pub async fn find(app: &App, id: &str) -> Result<ApiKey> {
-    catalog_cache::current(app).await?.api_keys.get(id).cloned().ok_or(Error::NotFound("API key"))
+    catalog_cache::current(app).await?.api_keys.get(id).cloned().ok_or(Error::NotFound(Entity::ApiKey))
 }
 
 /// Creates or updates a key, and says whether anything differed. A revoked key comes back only with a new secret.
@@ -75,7 +75,7 @@ pub(in crate::service) async fn save(change: &mut Change<'_>, key: &ApiKeyDraft)
     match catalog.api_keys.get(&key.id).filter(|stored| same_secret(&stored.secret, &key.secret)) {
         Some(stored) if stored.scopes == key.scopes && stored.allowed_ips == key.allowed_ips => return Ok(false),
         Some(_) => store::api_keys::update_access(change.conn(), key).await?,
-        None if store::api_keys::replace(change.conn(), key, &seal(app, key), now).await? => {}
+        None if store::api_keys::replace(change.conn(), key, &seal_api_key(app, key), now).await? => {}
         None => return Err(taken(&key.id)),
     }
     audit_save(change, key);
@@ -88,29 +88,4 @@ fn taken(id: &str) -> Error {
 
 fn audit_save(change: &mut Change, key: &ApiKeyDraft) {
     change.audit(EventKind::ApiKeySaved, &key.id, json!({ "scopes": key.scopes, "allowed_ips": key.allowed_ips }));
-}
-
-fn seal(app: &App, key: &ApiKeyDraft) -> Vec<u8> {
-    app.sealer.seal(&place(&key.id), key.secret.as_bytes())
-}
-
-pub(in crate::service) fn unseal(app: &App, key: SealedApiKey) -> Result<ApiKey> {
-    Ok(ApiKey {
-        secret: app.unseal_text(&place(&key.id), &key.sealed_secret)?,
-        // During an upgrade a newer node may have stored a scope that this one does not know.
-        scopes: key.scopes.iter().filter_map(|scope| scope.parse().ok()).collect(),
-        allowed_ips: key
-            .allowed_ips
-            .iter()
-            .map(|network| parse_network(network))
-            .collect::<Result<_, _>>()
-            .map_err(Error::Internal)?,
-        id: key.id,
-        created_at: key.created_at,
-        revoked_at: key.revoked_at,
-    })
-}
-
-fn place(id: &str) -> String {
-    format!("api_key:{id}")
 }

@@ -9,11 +9,11 @@ use crate::crypto::{password, random};
 use crate::domain::event::{Actor, EventKind};
 use crate::domain::staff::{DEMO_EMAIL, Purpose, Role, Staff, StaffDraft, check_password, fold_email};
 use crate::service::runtime::change::Change;
-use crate::service::{App, Error, Result};
+use crate::service::{App, Entity, Error, Result};
 use crate::store::{self, connection};
 
-pub(in crate::service) const UNKNOWN: Error = Error::NotFound("staff account");
-pub(in crate::service) const DEAD_LINK: Error = Error::NotFound("link");
+pub(in crate::service) const UNKNOWN: Error = Error::NotFound(Entity::StaffAccount);
+pub(in crate::service) const DEAD_LINK: Error = Error::NotFound(Entity::Link);
 
 /// What a link that is still good lets its holder do.
 pub enum Link {

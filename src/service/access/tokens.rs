@@ -7,12 +7,11 @@ use sha2::{Digest, Sha256};
 use crate::crypto::random;
 use crate::domain::api_key::{ApiKey, Scope};
 use crate::domain::token::{Api, Token, TokenRequest};
-use crate::service::data::retention;
 use crate::service::runtime::{catalog_cache, rate_limit};
-use crate::service::{App, Error, Result};
+use crate::service::{App, Entity, Error, Result};
 use crate::store;
 
-const UNKNOWN: Error = Error::NotFound("token");
+const UNKNOWN: Error = Error::NotFound(Entity::Token);
 
 /// A live token, and its key as it is now.
 pub struct Bearer {
@@ -81,7 +80,7 @@ pub async fn delete(app: &App, value: &str) -> Result<()> {
 /// Returns how many there were.
 pub async fn delete_expired(app: &App) -> Result<u64> {
     let mut total = 0;
-    while let count @ 1.. = store::tokens::delete_expired(&app.pool, app.now(), retention::STEP).await? {
+    while let count @ 1.. = store::tokens::delete_expired(&app.pool, app.now(), store::DELETE_STEP).await? {
         total += count;
     }
     Ok(total)

@@ -23,7 +23,7 @@ use crate::service::reports::overview;
 use crate::service::runtime::catalog_cache::Catalog;
 use crate::service::runtime::change::Change;
 use crate::service::sales::revenue;
-use crate::service::{App, Error, Result};
+use crate::service::{App, Entity, Error, Result};
 use crate::store;
 
 const SALES: u32 = 320;
@@ -53,7 +53,7 @@ pub async fn add(app: &App, actor: &Actor) -> Result<()> {
 
     let (mut licenses, mut customers) = (Vec::new(), std::collections::HashMap::new());
     for sale in 0..SALES {
-        let plan = *pick(&plans).ok_or(Error::NotFound("plan"))?;
+        let plan = *pick(&plans).ok_or(Error::NotFound(Entity::Plan))?;
         // Business picks up towards today.
         let age = DAYS * (1.0 - ((f64::from(sale) + random_range(0.0..0.9)) / f64::from(SALES)).powf(0.75));
         let mut license = sell(plan, sale, now - TimeDelta::minutes((age * 1440.0) as i64 + 90), now);

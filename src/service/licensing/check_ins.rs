@@ -5,7 +5,7 @@ use crate::domain::event::{Actor, CheckIn};
 use crate::domain::refusal::Refusal;
 use crate::domain::seat::Via;
 use crate::domain::text::make_storable;
-use crate::service::runtime::batch::{Batched, Lane};
+use crate::service::runtime::batch::{self, Batched, Lane};
 use crate::service::{App, Result};
 use crate::store;
 
@@ -40,7 +40,7 @@ pub async fn validate(app: &App, actor: &Actor, validation: Validation<'_>) -> R
             .map(|version| make_storable(version, 64)),
         address: actor.address,
     };
-    app.queues.check_ins.submit(app, check_in).await?;
+    batch::submit(app, check_in).await?;
     Ok((found, seated))
 }
 

@@ -8,7 +8,7 @@ use crate::domain::license::{License, LicenseRef, fold_key};
 use crate::domain::summary::Summary;
 use crate::domain::text::{self, MAX_NAME};
 use crate::domain::time::Time;
-use crate::service::runtime::batch::{Batched, Lane};
+use crate::service::runtime::batch::{self, Batched, Lane};
 use crate::service::runtime::catalog_cache::{self, Catalog};
 use crate::service::runtime::rate_limit;
 use crate::service::{App, Error, Result};
@@ -88,7 +88,7 @@ pub async fn presented(app: &App, actor: &Actor, presented: Presented<'_>) -> Re
 /// The same for a holder who needs no more than the summary.
 pub async fn summary(app: &App, actor: &Actor, key: &str) -> Result<Summary<'static>> {
     rate_limit::limited(app, actor.address, key, async {
-        app.queues.summaries.submit(app, SummaryKey(Key::fold(key)?)).await?.ok_or(Error::NO_LICENSE)
+        batch::submit(app, SummaryKey(Key::fold(key)?)).await?.ok_or(Error::NO_LICENSE)
     })
     .await
 }
@@ -106,7 +106,7 @@ pub async fn find(app: &App, wanted: LicenseRef<'_>) -> Result<Found> {
 }
 
 async fn by_key(app: &App, key: &str) -> Result<Found> {
-    let (license, revision) = app.queues.look_ups.submit(app, Key(Key::fold(key)?)).await?.ok_or(Error::NO_LICENSE)?;
+    let (license, revision) = batch::submit(app, Key(Key::fold(key)?)).await?.ok_or(Error::NO_LICENSE)?;
     let catalog = catalog_cache::at_revision(app, revision).await?;
     Ok(Found::new(*license, catalog, app.now()))
 }

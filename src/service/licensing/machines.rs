@@ -2,6 +2,7 @@
 
 use rust_decimal::Decimal;
 use serde::Serialize;
+use serde_json::Value;
 
 use super::check_ins::{self, Validation};
 use super::look_up::{self, Found, Presented};
@@ -15,8 +16,8 @@ use crate::domain::refusal::Refusal;
 use crate::domain::seat::{Seat, Via};
 use crate::domain::text::{self, MAX_NAME, Problem};
 use crate::domain::time::Time;
-use crate::formats::licenses::air_gap;
 use crate::formats::licenses::license_token::{Binding, LicenseClaims, RefusalClaims};
+use crate::formats::licenses::{air_gap, engine_payload};
 use crate::service::runtime::catalog_cache::{self, Catalog};
 use crate::service::{App, Error, Result};
 
@@ -124,6 +125,17 @@ pub async fn consume(app: &App, actor: &Actor, machine: Machine<'_>, consumption
 pub async fn prove_refusal(app: &App, machine: Machine<'_>, code: &str) -> Result<String> {
     let (catalog, now) = (catalog_cache::current(app).await?, app.now());
     machine.sign(&catalog, Kind::Refusal, &RefusalClaims::new(machine.binding(), code, now), now)
+}
+
+/// Engine v1's payload for one machine, or unbound, signed with the product's own key.
+pub fn signed_payload(found: &Found, fingerprint: Option<&str>) -> Result<Value> {
+    let keyring = &found.catalog.keyring;
+    let key = match found.catalog.products.get(&found.license.product) {
+        Some(product) => keyring.get(&product.signing_key)?,
+        // The product was made after this catalog was read, so it has the current key.
+        None => keyring.current(found.now)?,
+    };
+    Ok(engine_payload::signed(&found.license, fingerprint, &key.id, &key.secret, found.now))
 }
 
 /// The answer to a request file.

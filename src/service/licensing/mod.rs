@@ -2,6 +2,7 @@
 
 pub mod browse;
 pub mod check_ins;
+pub mod expiries;
 pub mod issuing;
 pub mod licenses;
 pub mod look_up;

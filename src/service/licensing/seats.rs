@@ -10,7 +10,7 @@ use crate::domain::license::{License, LicenseRef, fold_key};
 use crate::domain::refusal::Refusal;
 use crate::domain::seat::{self, Seating, Via};
 use crate::domain::text::make_storable;
-use crate::service::runtime::batch::{Batched, Lane};
+use crate::service::runtime::batch::{self, Batched, Lane};
 use crate::service::runtime::change::Change;
 use crate::service::runtime::rate_limit;
 use crate::service::{App, Error, Result};
@@ -62,7 +62,7 @@ pub async fn request(
     rate_limit::limited(app, actor.address, presented.key, async {
         let (folded_key, product) = (Key::fold(presented.key)?, presented.product.map(str::to_owned));
         let request = Request { actor: actor.clone(), folded_key, product, seat: seat.to_owned(), via, action };
-        app.queues.seats.submit(app, request).await?.ok_or(Error::NO_LICENSE)
+        batch::submit(app, request).await?.ok_or(Error::NO_LICENSE)
     })
     .await
 }
@@ -81,6 +81,7 @@ pub async fn free(app: &App, actor: &Actor, license: LicenseRef<'_>, seat: &str)
 impl Batched for Request {
     type Output = Option<Outcome>;
     const NAME: &'static str = "seat";
+    const USES_LANE_CONNECTION: bool = false;
 
     async fn run(app: &App, _: &mut Lane, requests: &[Self]) -> Result<Vec<Self::Output>> {
         let mut change = Change::begin(app, &Actor::SYSTEM).await?;

@@ -10,12 +10,12 @@ use crate::domain::text::{self, Problem, make_storable};
 use crate::domain::transfer::{Transfer, TransferId, TransferRequest, TransferStatus};
 use crate::domain::webhook::Topic;
 use crate::service::runtime::change::Change;
-use crate::service::{App, Error, Result};
+use crate::service::{App, Entity, Error, Result};
 use crate::store;
 
 /// So that one key cannot flood the queue.
 const MAX_OPEN: usize = 50;
-const UNKNOWN: Error = Error::NotFound("transfer request");
+const UNKNOWN: Error = Error::NotFound(Entity::Transfer);
 
 /// Rebinds nothing. While a request is open, asking for the same move returns it again.
 pub async fn request(app: &App, actor: &Actor, presented: Presented<'_>, request: TransferRequest) -> Result<Transfer> {

@@ -9,7 +9,7 @@ use crate::domain::license::License;
 use crate::domain::meter::{self, Allocation, Usage};
 use crate::domain::text;
 use crate::domain::webhook::Topic;
-use crate::service::runtime::batch::{Batched, Lane};
+use crate::service::runtime::batch::{self, Batched, Lane};
 use crate::service::runtime::change::Change;
 use crate::service::runtime::idempotency;
 use crate::service::sales::customers;
@@ -49,7 +49,7 @@ pub async fn report(app: &App, report: Report) -> Result<Allocation> {
     if let Some(key) = &report.idempotency_key {
         text::check_name("Idempotency-Key", key)?;
     }
-    app.queues.usage.submit(app, report).await?
+    batch::submit(app, report).await?
 }
 
 fn is_on(license: &License, plan: Option<&str>) -> bool {
@@ -59,6 +59,7 @@ fn is_on(license: &License, plan: Option<&str>) -> bool {
 impl Batched for Report {
     type Output = Result<Allocation>;
     const NAME: &'static str = "usage";
+    const USES_LANE_CONNECTION: bool = false;
 
     async fn run(app: &App, _: &mut Lane, reports: &[Self]) -> Result<Vec<Self::Output>> {
         let mut change = Change::begin(app, &Actor::SYSTEM).await?;

@@ -9,12 +9,13 @@ use crate::domain::text::make_storable;
 use crate::domain::webhook::{Delivery, DeliveryStatus, Webhook, WebhookDraft, retry_delay};
 use crate::service::runtime::catalog_cache;
 use crate::service::runtime::change::Change;
-use crate::service::{App, Error, Result};
+use crate::service::runtime::secrets;
+use crate::service::{App, Entity, Error, Result};
 use crate::store;
 use crate::store::connection::with_timeout;
 use crate::store::webhooks::SealedWebhook;
 
-const UNKNOWN: Error = Error::NotFound("webhook");
+const UNKNOWN: Error = Error::NotFound(Entity::Webhook);
 
 /// Creates the endpoint with this URL, or sets its secret and events.
 pub async fn save(app: &App, actor: &Actor, webhook: &WebhookDraft) -> Result<Webhook> {
@@ -35,7 +36,7 @@ pub(in crate::service) async fn create_in(change: &mut Change<'_>, webhook: &Web
     }
     save_in(change, webhook).await?;
     let stored = store::webhooks::all(change.conn()).await?.into_iter().find(has_url);
-    unseal(change.app, stored.ok_or(UNKNOWN)?)
+    secrets::unseal_webhook(change.app, stored.ok_or(UNKNOWN)?)
 }
 
 /// Whether anything differed.
@@ -46,7 +47,7 @@ pub(in crate::service) async fn save_in(change: &mut Change<'_>, webhook: &Webho
     if change.catalog.webhooks.iter().any(is_same) {
         return Ok(false);
     }
-    let (sealed, now) = (change.app.sealer.seal(&place(&webhook.url), webhook.secret.as_bytes()), change.now);
+    let (sealed, now) = (secrets::seal_webhook(change.app, webhook), change.now);
     let id = store::webhooks::save(change.conn(), webhook, &sealed, now).await?;
     change.audit(
         EventKind::WebhookSaved,
@@ -77,7 +78,8 @@ pub async fn deliveries(
 pub async fn replay(app: &App, actor: &Actor, id: i64) -> Result<Delivery> {
     let mut change = Change::begin(app, actor).await?;
     let now = change.now;
-    let delivery = store::deliveries::requeue(change.conn(), id, now).await?.ok_or(Error::NotFound("delivery"))?;
+    let delivery =
+        store::deliveries::requeue(change.conn(), id, now).await?.ok_or(Error::NotFound(Entity::Delivery))?;
     change.audit(EventKind::DeliveryReplayed, &delivery.public_id, json!({ "id": id, "event": delivery.topic }));
     change.commit().await?;
     app.delivery_queued.notify_one();
@@ -122,13 +124,4 @@ pub async fn settle(app: &App, attempts: Vec<(Delivery, Result<u16, String>)>) -
 /// Receivers often keep a token in the URL's user name or query.
 pub fn without_secrets(url: &str) -> String {
     url::Url::parse(url).map(|url| format!("{}{}", url.origin().ascii_serialization(), url.path())).unwrap_or_default()
-}
-
-pub(in crate::service) fn unseal(app: &App, webhook: SealedWebhook) -> Result<Webhook> {
-    let secret = app.unseal_text(&place(&webhook.url), &webhook.sealed_secret)?;
-    Ok(Webhook { id: webhook.id, url: webhook.url, secret, events: webhook.events, created_at: webhook.created_at })
-}
-
-fn place(url: &str) -> String {
-    format!("webhook:{url}")
 }

@@ -5,7 +5,7 @@ use crate::domain::event::Actor;
 use crate::domain::product::ProductKind;
 use crate::domain::release::{Channel, Release};
 use crate::service::licensing::look_up::{self, Found, Presented};
-use crate::service::{App, Error, Result};
+use crate::service::{App, Entity, Error, Result};
 
 /// The license of `key`, if it may have updates at all.
 pub async fn open(app: &App, actor: &Actor, key: &str) -> Result<Found> {
@@ -22,7 +22,7 @@ pub fn entitled<'a>(app: &App, found: &'a Found) -> Vec<(&'a Release, ProductKin
 
 pub fn release<'a>(app: &App, found: &'a Found, product: &str, version: &str) -> Result<&'a Release> {
     let wanted = packages(found).find(|(release, _)| release.product == product && release.version == version);
-    let (release, _) = wanted.ok_or(Error::NotFound("release"))?;
+    let (release, _) = wanted.ok_or(Error::NotFound(Entity::Release))?;
     downloads::entitlement(app, &found.license, release, found.now)?;
     Ok(release)
 }

@@ -15,12 +15,10 @@ use crate::domain::release::Release;
 use crate::domain::seat::Via;
 use crate::domain::time::Time;
 use crate::service::licensing::look_up::{self, Found};
-use crate::service::{App, Error, Result};
+use crate::service::{App, Entity, Error, Result};
 use crate::store;
 use crate::store::releases::CHUNK_BYTES;
 
-/// Each holds a chunk in memory, however slowly its client reads.
-pub const MAX_AT_ONCE: usize = 512;
 /// WordPress keeps a link for hours before it uses it.
 pub const LINK_LIFE: TimeDelta = TimeDelta::hours(72);
 
@@ -64,7 +62,7 @@ pub async fn open_link(app: &App, release_id: i64, token: &str) -> Result<Releas
     let Found { license, catalog, now } = look_up::find(app, LicenseRef::Id(i64::from_be_bytes(license_id))).await?;
     let release = catalog.release(release_id)?;
     if release.yanked_at.is_some() || release.product != license.product {
-        return Err(Error::NotFound("release"));
+        return Err(Error::NotFound(Entity::Release));
     }
     entitlement(app, &license, release, now)?;
     license.held_seats().find(|held| seat_tag(&held.name) == seat).ok_or(Error::Denied)?;
@@ -93,7 +91,7 @@ pub fn read(app: &App, release_id: i64, range: Range<u64>) -> Result<impl Stream
         let end = (chunk.len() as u64).min(start + (range.end - range.start));
         if end <= start {
             // It was replaced or deleted meanwhile. The reply breaks off, rather than ending short.
-            return Err(Error::NotFound("release"));
+            return Err(Error::NotFound(Entity::Release));
         }
         let rest = range.start + (end - start)..range.end;
         Ok(Some((chunk.slice(start as usize..end as usize), (app, rest, permit))))

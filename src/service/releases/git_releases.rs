@@ -11,11 +11,11 @@ use crate::domain::text::{Problem, make_storable};
 use crate::domain::version;
 use crate::service::runtime::catalog_cache;
 use crate::service::runtime::change::Change;
-use crate::service::{App, Error, Result};
+use crate::service::{App, Entity, Error, Result};
 use crate::store;
 use crate::store::git_sources::StoredSource;
 
-const UNKNOWN: Error = Error::NotFound("product with a git source");
+const UNKNOWN: Error = Error::NotFound(Entity::GitSource);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Pull {

@@ -17,11 +17,11 @@ use crate::formats::updatepulse::record;
 use crate::service::catalog::products;
 use crate::service::runtime::catalog_cache::Catalog;
 use crate::service::runtime::change::Change;
-use crate::service::{App, Error, Result};
+use crate::service::{App, Entity, Error, Result};
 use crate::store::releases::CHUNK_BYTES;
 use crate::store::{self, connection};
 
-const UNKNOWN: Error = Error::NotFound("release");
+const UNKNOWN: Error = Error::NotFound(Entity::Release);
 
 /// Reads and checks a zip. With `slug`, one with another root folder, or none, is repacked under it.
 pub async fn inspect(file: File, slug: Option<String>) -> Result<Package, PackageError> {

@@ -16,9 +16,9 @@ use crate::formats::updatepulse::record;
 use crate::service::access::tokens;
 use crate::service::licensing::look_up::{self, Presented};
 use crate::service::runtime::catalog_cache::{self, Catalog};
-use crate::service::{App, Error, Result};
+use crate::service::{App, Entity, Error, Result};
 
-const NO_PACKAGE: Error = Error::NotFound("package");
+const NO_PACKAGE: Error = Error::NotFound(Entity::Package);
 
 /// What a site says when it asks for updates.
 pub struct UpdateRequest<'a> {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use chrono::SubsecRound;
 use tokio::sync::{Notify, Semaphore};
 
-use super::batch::Batcher;
+use super::batch::Queues;
 use super::catalog_cache;
 use super::clock::{Clock, SystemClock};
 use super::database::{self, Database};
@@ -13,14 +13,13 @@ use super::hooks::Hooks;
 use super::metrics::Metrics;
 use super::rate_limit::RateLimiter;
 use crate::crypto::sealing::Sealer;
-use crate::domain::customer::CustomerRef;
-use crate::domain::event::CheckIn;
 use crate::domain::time::Time;
 use crate::service::Result;
-use crate::service::licensing::{look_up, seats, usage};
-use crate::service::releases::downloads;
 use crate::settings::Settings;
 use crate::store::{self, Pool, connection};
+
+/// Each holds a chunk in memory, however slowly its client reads.
+const MAX_DOWNLOADS: usize = 512;
 
 /// What an embedding program supplies.
 #[derive(Clone)]
@@ -56,17 +55,6 @@ pub struct Shared {
     clock: Arc<dyn Clock>,
 }
 
-#[derive(Default)]
-pub(in crate::service) struct Queues {
-    pub look_ups: Batcher<look_up::Key>,
-    pub summaries: Batcher<look_up::SummaryKey>,
-    pub revisions: Batcher<catalog_cache::Revision>,
-    pub holdings: Batcher<CustomerRef>,
-    pub check_ins: Batcher<CheckIn>,
-    pub seats: Batcher<seats::Request>,
-    pub usage: Batcher<usage::Report>,
-}
-
 impl std::ops::Deref for App {
     type Target = Shared;
 
@@ -77,7 +65,12 @@ impl std::ops::Deref for App {
 
 impl App {
     /// Migrates the database and checks the sealing key.
-    pub async fn open(settings: Settings, database: &Database, extensions: Extensions) -> anyhow::Result<Self> {
+    pub async fn open(
+        settings: Settings,
+        database: &Database,
+        extensions: Extensions,
+        queues: Queues,
+    ) -> anyhow::Result<Self> {
         let mut first = database.connect().await?;
         store::migrations::run(&mut first).await?;
         connection::close(first).await;
@@ -90,12 +83,12 @@ impl App {
             metrics: Metrics::default(),
             delivery_queued: Notify::new(),
             pool,
-            lane_pool: connection::lane_pool(&database.address),
+            lane_pool: connection::lane_pool(&database.address, queues.connections),
             sealer,
             rate_limiter: RateLimiter::new(settings.failures_per_minute),
             catalog: catalog_cache::Cache::default(),
-            downloads: Arc::new(Semaphore::new(downloads::MAX_AT_ONCE)),
-            queues: Queues::default(),
+            downloads: Arc::new(Semaphore::new(MAX_DOWNLOADS)),
+            queues,
             clock: extensions.clock,
             settings,
         })))

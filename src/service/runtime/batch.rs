@@ -1,6 +1,7 @@
 //! Requests that wait at the same moment share one query or one commit. Nothing waits on a timer:
 //! a lone request runs at once, and a batch is whatever arrived while the last one ran.
 
+use std::any::Any;
 use std::collections::VecDeque;
 use std::panic::AssertUnwindSafe;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -26,6 +27,8 @@ pub trait Batched: Sized + Send + Sync + 'static {
     const NAME: &'static str;
     /// How many batches may run at once. A second one fills the time that the first waits for the database.
     const LANES: usize = 2;
+    /// False for a queue whose batches open a transaction instead of using [`Lane::connection`].
+    const USES_LANE_CONNECTION: bool = true;
 
     /// One output for each request, in order. On an error nothing may have changed.
     fn run(app: &App, lane: &mut Lane, requests: &[Self]) -> impl Future<Output = Result<Vec<Self::Output>>> + Send;
@@ -56,7 +59,31 @@ struct Queue<B: Batched> {
     resting: Vec<(Lane, Instant)>,
 }
 
-pub struct Batcher<B: Batched>(Arc<Mutex<Queue<B>>>);
+/// One queue for each kind of request. `service::queues` lists the kinds.
+#[derive(Default)]
+pub struct Queues {
+    batchers: Vec<Box<dyn Any + Send + Sync>>,
+    /// One for each lane that can hold a connection.
+    pub(super) connections: u32,
+}
+
+impl Queues {
+    pub fn with<B: Batched>(mut self) -> Self {
+        self.batchers.push(Box::new(Batcher::<B>::default()));
+        if B::USES_LANE_CONNECTION {
+            self.connections += B::LANES as u32;
+        }
+        self
+    }
+}
+
+/// Queues a request and waits for its answer. The work starts after this call, so it sees every commit that came before.
+pub async fn submit<B: Batched>(app: &App, request: B) -> Result<B::Output> {
+    let batcher = app.queues.batchers.iter().find_map(|batcher| batcher.downcast_ref::<Batcher<B>>());
+    batcher.ok_or_else(|| Error::internal(format_args!("there is no {} queue", B::NAME)))?.submit(app, request).await
+}
+
+struct Batcher<B: Batched>(Arc<Mutex<Queue<B>>>);
 
 impl<B: Batched> Default for Batcher<B> {
     fn default() -> Self {
@@ -65,8 +92,7 @@ impl<B: Batched> Default for Batcher<B> {
 }
 
 impl<B: Batched> Batcher<B> {
-    /// The work starts after this call, so it sees every commit that came before.
-    pub async fn submit(&self, app: &App, request: B) -> Result<B::Output> {
+    async fn submit(&self, app: &App, request: B) -> Result<B::Output> {
         let (reply, answer) = oneshot::channel();
         let opens_lane = {
             let mut queue = self.queue();

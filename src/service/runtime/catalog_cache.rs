@@ -7,16 +7,15 @@ use std::sync::{Arc, PoisonError, RwLock};
 
 use serde_json::{Map, Value};
 
-use super::batch::{Batched, Lane};
+use super::batch::{self, Batched, Lane};
 use super::keyring::{self, Keyring};
+use super::secrets;
 use crate::domain::api_key::ApiKey;
 use crate::domain::plan::Plan;
 use crate::domain::product::Product;
 use crate::domain::release::{Channel, Release, StoredFile};
 use crate::domain::webhook::Webhook;
-use crate::service::access::api_keys;
-use crate::service::notifications::webhooks;
-use crate::service::{App, Error, Result};
+use crate::service::{App, Entity, Error, Result};
 use crate::store::{self, connection};
 
 pub struct Catalog {
@@ -37,11 +36,11 @@ pub struct Catalog {
 
 impl Catalog {
     pub fn product(&self, id: &str) -> Result<&Product> {
-        self.products.get(id).ok_or(Error::NotFound("product"))
+        self.products.get(id).ok_or(Error::NotFound(Entity::Product))
     }
 
     pub fn plan(&self, id: &str) -> Result<&Plan> {
-        self.plans.get(id).ok_or(Error::NotFound("plan"))
+        self.plans.get(id).ok_or(Error::NotFound(Entity::Plan))
     }
 
     /// Highest version first, yanked ones included.
@@ -78,7 +77,7 @@ impl Catalog {
     }
 
     pub fn release(&self, id: i64) -> Result<&Release> {
-        self.releases.values().flatten().find(|release| release.id == id).ok_or(Error::NotFound("release"))
+        self.releases.values().flatten().find(|release| release.id == id).ok_or(Error::NotFound(Entity::Release))
     }
 }
 
@@ -115,7 +114,7 @@ impl Batched for Revision {
 
 /// The catalog as it is now. Never call it while holding a connection: it may need one.
 pub async fn current(app: &App) -> Result<Arc<Catalog>> {
-    at_revision(app, app.queues.revisions.submit(app, Revision).await?).await
+    at_revision(app, batch::submit(app, Revision).await?).await
 }
 
 /// Possibly out of date: good for choosing which query to make, never for an answer.
@@ -158,9 +157,9 @@ async fn load(app: &App, load_number: u64) -> Result<Catalog> {
         plans: plans.into_iter().map(|plan| (plan.id.clone(), plan)).collect(),
         api_keys: keys
             .into_iter()
-            .map(|key| Ok((key.id.clone(), api_keys::unseal(app, key)?)))
+            .map(|key| Ok((key.id.clone(), secrets::unseal_api_key(app, key)?)))
             .collect::<Result<_>>()?,
-        webhooks: endpoints.into_iter().map(|webhook| webhooks::unseal(app, webhook)).collect::<Result<_>>()?,
+        webhooks: endpoints.into_iter().map(|webhook| secrets::unseal_webhook(app, webhook)).collect::<Result<_>>()?,
         keyring: keyring::unseal(app, signing)?,
         releases,
         metadata: RwLock::default(),
@@ -168,16 +167,4 @@ async fn load(app: &App, load_number: u64) -> Result<Catalog> {
         revision,
         load_number,
     })
-}
-
-impl App {
-    pub(in crate::service) fn unseal(&self, place: &str, sealed: &[u8]) -> Result<Vec<u8>> {
-        self.sealer
-            .open(place, sealed)
-            .ok_or_else(|| Error::internal("a stored secret does not open with the sealing key"))
-    }
-
-    pub(in crate::service) fn unseal_text(&self, place: &str, sealed: &[u8]) -> Result<String> {
-        String::from_utf8(self.unseal(place, sealed)?).map_err(Error::internal)
-    }
 }

@@ -2,17 +2,43 @@
 
 use crate::domain::refusal::Refusal;
 use crate::domain::text::Problem;
+use crate::domain::text_enum;
 use crate::formats::packages::PackageError;
 use crate::store;
 use crate::store::connection::{Failure, classify};
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
+text_enum! {
+    /// What can be missing, spelled as messages name it.
+    Entity {
+        ApiKey = "API key",
+        Customer = "customer",
+        Delivery = "delivery",
+        Endpoint = "endpoint",
+        Feature = "feature",
+        File = "file",
+        GitSource = "product with a git source",
+        License = "license",
+        Link = "link",
+        Package = "package",
+        Page = "page",
+        Plan = "plan",
+        Product = "product",
+        Purchase = "purchase",
+        Release = "release",
+        SigningKey = "signing key",
+        StaffAccount = "staff account",
+        Token = "token",
+        Transfer = "transfer request",
+        Webhook = "webhook",
+    }
+}
+
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum Error {
-    /// Holds the noun: "license", "plan".
     #[error("no such {0}")]
-    NotFound(&'static str),
+    NotFound(Entity),
     #[error(transparent)]
     Invalid(#[from] Problem),
     /// The request is well formed, but clashes with what is stored.
@@ -32,7 +58,7 @@ pub enum Error {
 }
 
 impl Error {
-    pub const NO_LICENSE: Self = Self::NotFound("license");
+    pub const NO_LICENSE: Self = Self::NotFound(Entity::License);
 
     pub fn unavailable(cause: impl ToString) -> Self {
         Self::Unavailable { cause: cause.to_string(), contended: false }

@@ -1,14 +1,11 @@
 //! The Ed25519 keys that sign licenses.
 
 use ed25519_dalek::SigningKey;
-use serde_json::Value;
 
 use crate::crypto::sealing::Sealer;
 use crate::crypto::signing;
 use crate::domain::time::Time;
-use crate::formats::licenses::engine_payload;
-use crate::service::licensing::look_up::Found;
-use crate::service::{App, Error, Result};
+use crate::service::{App, Entity, Error, Result};
 use crate::store::signing_keys::SealedSigningKey;
 
 pub struct Key {
@@ -49,19 +46,8 @@ impl Keyring {
     }
 
     pub fn get(&self, id: &str) -> Result<&Key> {
-        self.0.iter().find(|key| key.id == id).ok_or(Error::NotFound("signing key"))
+        self.0.iter().find(|key| key.id == id).ok_or(Error::NotFound(Entity::SigningKey))
     }
-}
-
-/// Engine v1's payload for one machine, or unbound, signed with the product's own key.
-pub fn signed_payload(found: &Found, fingerprint: Option<&str>) -> Result<Value> {
-    let keyring = &found.catalog.keyring;
-    let key = match found.catalog.products.get(&found.license.product) {
-        Some(product) => keyring.get(&product.signing_key)?,
-        // The product was made after this catalog was read, so it has the current key.
-        None => keyring.current(found.now)?,
-    };
-    Ok(engine_payload::signed(&found.license, fingerprint, &key.id, &key.secret, found.now))
 }
 
 pub(in crate::service) fn generate(sealer: &Sealer, now: Time, active_from: Time) -> SealedSigningKey {

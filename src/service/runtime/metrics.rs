@@ -9,7 +9,7 @@ use prometheus_client::registry::Registry;
 
 use super::rate_limit;
 use crate::crypto::sealing::same_secret;
-use crate::service::{App, Error, Result};
+use crate::service::{App, Entity, Error, Result};
 use crate::store;
 
 /// Labels come from the router's patterns and from constants, never from a request.
@@ -60,7 +60,7 @@ impl Metrics {
 
 /// Without a `metrics_token` there is nothing to find.
 pub async fn scrape(app: &App, address: std::net::IpAddr, token: &str) -> Result<String> {
-    let expected = app.settings.metrics_token.as_ref().ok_or(Error::NotFound("page"))?;
+    let expected = app.settings.metrics_token.as_ref().ok_or(Error::NotFound(Entity::Page))?;
     rate_limit::limited(app, Some(address), token, async {
         same_secret(token, expected).then_some(()).ok_or(Error::Denied)
     })
@@ -73,7 +73,7 @@ async fn render(app: &App) -> Result<String> {
     let metrics = &app.metrics;
     let open = i64::from(app.pool.size() + app.lane_pool.size());
     let idle = (app.pool.num_idle() + app.lane_pool.num_idle()) as i64;
-    let limit = app.settings.database_connections + store::connection::LANE_CONNECTIONS;
+    let limit = app.settings.database_connections + app.queues.connections;
     for (state, count) in [("busy", (open - idle).max(0)), ("idle", idle), ("limit", limit.into())] {
         metrics.pool.get_or_create(&[("state", state)]).set(count);
     }

@@ -12,4 +12,6 @@ pub mod idempotency;
 pub mod keyring;
 pub mod metrics;
 pub mod rate_limit;
+pub mod schedule;
+pub mod secrets;
 pub mod view;

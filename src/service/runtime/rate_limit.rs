@@ -10,7 +10,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use chrono::TimeDelta;
 
 use crate::domain::time::Time;
-use crate::service::{App, Error, Result};
+use crate::service::{App, Entity, Error, Result};
 
 const MAX_ADDRESSES: usize = 50_000;
 const SETS: usize = 1 << 16;
@@ -46,7 +46,7 @@ pub async fn limited<T>(
     let outcome = attempt.await;
     match &outcome {
         Ok(_) | Err(Error::Refused(_)) => limiter.remember(hash, now),
-        Err(Error::NotFound("license") | Error::Denied) => limiter.charge(address, cost, now),
+        Err(Error::NotFound(Entity::License) | Error::Denied) => limiter.charge(address, cost, now),
         Err(_) => {}
     }
     outcome

@@ -9,13 +9,13 @@ use crate::domain::page::{Page, PageRequest};
 use crate::domain::text::make_storable;
 use crate::domain::webhook::Topic;
 use crate::service::licensing::licenses::differences;
-use crate::service::runtime::batch::{Batched, Lane};
+use crate::service::runtime::batch::{self, Batched, Lane};
 use crate::service::runtime::change::Change;
-use crate::service::{App, Error, Result};
+use crate::service::{App, Entity, Error, Result};
 use crate::store;
 use crate::store::licenses::Selection;
 
-pub(in crate::service) const UNKNOWN: Error = Error::NotFound("customer");
+pub(in crate::service) const UNKNOWN: Error = Error::NotFound(Entity::Customer);
 
 pub async fn find(app: &App, customer: &CustomerRef) -> Result<Customer> {
     customer.check()?;
@@ -31,7 +31,7 @@ pub async fn list(app: &App, search: Option<&str>, page: PageRequest) -> Result<
 /// Those that may run now, oldest first, in one query.
 pub async fn live_licenses(app: &App, customer: &CustomerRef) -> Result<Vec<License>> {
     customer.check()?;
-    let mut licenses = app.queues.holdings.submit(app, customer.clone()).await?.ok_or(UNKNOWN)?;
+    let mut licenses = batch::submit(app, customer.clone()).await?.ok_or(UNKNOWN)?;
     let now = app.now();
     licenses.retain(|license| license.ensure_usable(now).is_ok());
     licenses.iter_mut().for_each(|license| license.drop_lapsed_seats(now));

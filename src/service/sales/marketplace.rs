@@ -16,7 +16,7 @@ use crate::service::licensing::issuing;
 use crate::service::licensing::licenses::{differences, reason_detail};
 use crate::service::licensing::look_up::{self, Found};
 use crate::service::runtime::change::Change;
-use crate::service::{App, Error, Result};
+use crate::service::{App, Entity, Error, Result};
 use crate::store::{self, connection};
 
 const SOURCE: &str = "plesk";
@@ -61,7 +61,7 @@ pub async fn terminate(app: &App, actor: &Actor, id: &PurchaseId) -> Result<()> 
 
 pub async fn find(app: &App, id: &PurchaseId) -> Result<Found> {
     let license_id = store::purchases::find(&app.pool, id).await?.and_then(|purchase| purchase.license_id);
-    look_up::find(app, LicenseRef::Id(license_id.ok_or(Error::NotFound("purchase"))?)).await
+    look_up::find(app, LicenseRef::Id(license_id.ok_or(Error::NotFound(Entity::Purchase))?)).await
 }
 
 /// Takes turns by name, since a first order has no row to lock.

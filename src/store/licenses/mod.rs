@@ -1,5 +1,6 @@
 //! Licenses, read and written whole: with their seats and meters, and many at a time.
 
+mod columns;
 mod query;
 mod read;
 mod search;

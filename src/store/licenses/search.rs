@@ -2,7 +2,7 @@
 
 use sqlx::{Postgres, QueryBuilder};
 
-use super::read::license_columns;
+use super::columns::select;
 use crate::domain::license::{License, LicenseFilter, Standing, fold_key};
 use crate::domain::page::{Page, PageRequest};
 use crate::domain::site;
@@ -13,13 +13,13 @@ use crate::store::{Db, Pool, Result};
 type Sql = QueryBuilder<Postgres>;
 
 pub async fn search(pool: &Pool, filter: &LicenseFilter, page: PageRequest, now: Time) -> Result<Page<License>> {
-    let select = || Sql::new(concat!("SELECT ", license_columns!(), " FROM licenses l WHERE true"));
+    let all = || Sql::new(select!(" FROM licenses l WHERE true"));
     let id = |license: &License| license.id;
-    let mut query = select();
+    let mut query = all();
     match &filter.search {
         None => push_filter(&mut query, filter, now),
         Some(text) => {
-            let mut recent = select();
+            let mut recent = all();
             push_recent_matches(&mut recent, text, filter, page, now);
             let found = rows::page(pool, recent, "l.id", page, id).await?;
             if found.next.is_some() {

@@ -14,7 +14,7 @@ use crate::domain::time::Time;
 /// PostgreSQL counts microseconds from here.
 const EPOCH: Time = Time::from_timestamp(946_684_800, 0).expect("the first instant of 2000");
 
-/// Its fields are in the order of `license_columns!`.
+/// Its fields are in the order of `select!`.
 pub struct Packed(pub Seat);
 
 impl Type<Postgres> for Packed {

@@ -1,83 +1,23 @@
 //! Writing licenses. However many there are, each table takes one statement.
 
-use sqlx::Postgres;
-use sqlx::postgres::PgArguments;
-use sqlx::query::Query;
+use sqlx::QueryBuilder;
 
+use super::columns::{WRITTEN, push_arrays};
 use crate::domain::license::{License, fold_key};
 use crate::domain::meter::Meter;
-use crate::domain::plan::Terms;
 use crate::domain::seat::Seat;
 use crate::domain::site;
-use crate::store::rows::{column, json_text};
+use crate::store::rows::column;
 use crate::store::{Conn, Db, Result};
-
-macro_rules! columns {
-    () => {
-        "key_folded, key, product, package_type, plan, customer_id, customer_external_id, owner_name, email, company,
-         order_ref, state, stage, seat_limit, terms, issued_at, renewed_at, expires_at, runs_until, updates_until,
-         expiry_notice_at, next_deactivation, started, bound, transfers_used, api_owner, hmac_key, crypto_key, data, notes"
-    };
-}
-
-macro_rules! arrays {
-    () => {
-        "$1::text[], $2::text[], $3::text[], $4::text[], $5::text[], $6::bigint[], $7::text[], $8::text[], $9::text[],
-         $10::text[], $11::text[], $12::text[], $13::text[], $14::int[], $15::text[]::json[], $16::timestamptz[],
-         $17::timestamptz[], $18::timestamptz[], $19::timestamptz[], $20::timestamptz[], $21::timestamptz[],
-         $22::timestamptz[], $23::bool[], $24::bool[], $25::int[], $26::text[], $27::text[], $28::text[],
-         $29::text[]::json[], $30::text[]"
-    };
-}
-
-fn with_columns(sql: &'static str, licenses: &[License]) -> Query<'static, Postgres, PgArguments> {
-    let default_terms = Terms::default();
-    sqlx::query(sql)
-        .bind(column(licenses, |license| fold_key(&license.key)))
-        .bind(column(licenses, |license| license.key.as_str()))
-        .bind(column(licenses, |license| license.product.as_str()))
-        .bind(column(licenses, |license| license.package_type.as_str()))
-        .bind(column(licenses, |license| license.plan.as_deref()))
-        .bind(column(licenses, |license| license.customer_id))
-        .bind(column(licenses, |license| license.customer_external_id.as_deref()))
-        .bind(column(licenses, |license| license.owner_name.as_str()))
-        .bind(column(licenses, |license| license.email.as_str()))
-        .bind(column(licenses, |license| license.company.as_str()))
-        .bind(column(licenses, |license| license.order_ref.as_str()))
-        .bind(column(licenses, |license| license.state.as_str()))
-        .bind(column(licenses, |license| license.stage.as_str()))
-        .bind(column(licenses, |license| license.seat_limit))
-        .bind(column(licenses, |license| (license.terms != default_terms).then(|| json_text(&license.terms))))
-        .bind(column(licenses, |license| license.issued_at))
-        .bind(column(licenses, |license| license.renewed_at))
-        .bind(column(licenses, |license| license.expires_at))
-        .bind(column(licenses, License::runs_until))
-        .bind(column(licenses, |license| license.updates_until))
-        .bind(column(licenses, |license| license.expiry_notice_at))
-        .bind(column(licenses, |license| license.next_deactivation))
-        .bind(column(licenses, |license| license.started))
-        .bind(column(licenses, |license| license.bound))
-        .bind(column(licenses, |license| license.transfers_used))
-        .bind(column(licenses, |license| license.api_owner.as_deref()))
-        .bind(column(licenses, |license| license.hmac_key.as_str()))
-        .bind(column(licenses, |license| license.crypto_key.as_str()))
-        .bind(column(licenses, |license| (!license.data.is_empty()).then(|| json_text(&license.data))))
-        .bind(column(licenses, |license| license.notes.as_deref()))
-}
 
 /// Stores new licenses with their seats and meters, and sets each one's id. One whose key is taken,
 /// also by an earlier one in the list, is passed over and gets the id 0.
 pub async fn insert(conn: &mut Conn, licenses: &mut [License]) -> Result<()> {
-    let sql = concat!(
-        "INSERT INTO licenses (",
-        columns!(),
-        ") SELECT * FROM unnest(",
-        arrays!(),
-        ") ON CONFLICT (key_folded) DO NOTHING RETURNING key_folded, id"
-    );
-    let rows = with_columns(sql, licenses).fetch_all(&mut *conn).await?;
-    let ids = rows.iter().map(<(String, i64) as sqlx::FromRow<_>>::from_row);
-    let mut ids = ids.collect::<Result<std::collections::HashMap<_, _>>>()?;
+    let mut query = QueryBuilder::new(format!("INSERT INTO licenses ({WRITTEN}) SELECT * FROM unnest("));
+    push_arrays(&mut query, licenses);
+    query.push(") ON CONFLICT (key_folded) DO NOTHING RETURNING key_folded, id");
+    let rows: Vec<(String, i64)> = query.build_query_as().fetch_all(&mut *conn).await?;
+    let mut ids: std::collections::HashMap<_, _> = rows.into_iter().collect();
     let mut parts = Parts::default();
     for license in licenses {
         license.id = ids.remove(&fold_key(&license.key)).unwrap_or_default();
@@ -100,18 +40,13 @@ pub async fn save(conn: &mut Conn, changes: impl IntoIterator<Item = (License, L
         }
     }
     if !changed.is_empty() {
-        let sql = concat!(
-            "UPDATE licenses SET (",
-            columns!(),
-            ") = (SELECT ",
-            columns!(),
-            " FROM (SELECT new.*) AS new) FROM unnest(",
-            arrays!(),
-            ", $31::bigint[]) AS new (",
-            columns!(),
-            ", id) WHERE licenses.id = new.id AND licenses.id = ANY ($31)"
-        );
-        with_columns(sql, &changed).bind(column(&changed, |license| license.id)).execute(&mut *conn).await?;
+        let ids = column(&changed, |license| license.id);
+        let mut query = QueryBuilder::new(format!(
+            "UPDATE licenses SET ({WRITTEN}) = (SELECT {WRITTEN} FROM (SELECT new.*) AS new) FROM unnest("
+        ));
+        push_arrays(&mut query, &changed);
+        query.push(", ").push_bind(&ids).push(format_args!(") AS new ({WRITTEN}, id) WHERE licenses.id = new.id"));
+        query.push(" AND licenses.id = ANY (").push_bind(&ids).push(")").build().execute(&mut *conn).await?;
     }
     parts.write(conn).await
 }

@@ -22,12 +22,12 @@ use crate::domain::refusal::Refusal;
 use crate::domain::release::{Channel, Release};
 use crate::domain::version;
 use crate::http::server::caller::Caller;
-use crate::http::server::rejection::Rejection;
+use crate::http::server::rejection::{Code, Rejection};
 use crate::service::licensing::look_up::Found;
 use crate::service::licensing::machines::{self, Consumption};
 use crate::service::releases::downloads;
 use crate::service::runtime::catalog_cache;
-use crate::service::{App, Error, Result};
+use crate::service::{App, Entity, Error, Result};
 
 const ACTOR: &str = "client";
 const TAG: &str = "Client";
@@ -159,12 +159,14 @@ async fn refuse(app: &App, request: &MachineRequest, error: Error) -> Response {
     let mut rejection = Rejection::from(error.clone());
     match error {
         // However the seats are taken, an app has one thing to do about it.
-        Error::Refused(Refusal::SeatReserved | Refusal::TransferLimit) => rejection.code = Refusal::NoSeatFree.code(),
-        Error::Conflict(_) => rejection.code = "idempotency_conflict",
-        Error::Refused(_) | Error::NotFound("license") => {}
+        Error::Refused(Refusal::SeatReserved | Refusal::TransferLimit) => {
+            rejection.code = Code::Refused(Refusal::NoSeatFree)
+        }
+        Error::Conflict(_) => rejection.code = Code::Other("idempotency_conflict"),
+        Error::Refused(_) | Error::NotFound(Entity::License) => {}
         _ => return rejection.into_problem(),
     }
-    match machines::prove_refusal(app, request.machine(), rejection.code).await {
+    match machines::prove_refusal(app, request.machine(), rejection.code.as_str()).await {
         Ok(proof) => rejection.into_problem_with([("proof", proof)]),
         Err(error) => Rejection::from(error).into_problem(),
     }

@@ -17,10 +17,10 @@ use crate::formats::packages::composer as rules;
 use crate::formats::packages::composer::Stability;
 use crate::http::server::caller::{Caller, basic_credentials};
 use crate::http::server::files;
-use crate::http::server::rejection::Rejection;
+use crate::http::server::rejection::{Code, Rejection};
 use crate::service::licensing::look_up::Found;
 use crate::service::releases::{composer, publishing};
-use crate::service::{App, Error};
+use crate::service::{App, Entity, Error};
 
 const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'.').remove(b'-').remove(b'_');
 
@@ -35,7 +35,7 @@ pub fn routes() -> Router<App> {
 
 /// Composer prints `warning`, and asks for a password after a 401.
 pub fn refuse(mut rejection: Rejection) -> Response {
-    if rejection.code == "license_not_found" {
+    if rejection.code == Code::LicenseNotFound {
         rejection.status = StatusCode::UNAUTHORIZED;
         rejection.message = "The password must be a license key. The user name can be anything.".to_owned();
     }
@@ -102,7 +102,7 @@ async fn dist(
     path: Result<Path<(String, String)>, PathRejection>,
 ) -> Result<Response, Error> {
     let found = open(&app, &caller, &headers).await?;
-    let Path((product, file_name)) = path.map_err(|_| Error::NotFound("release"))?;
-    let version = file_name.strip_suffix(".zip").ok_or(Error::NotFound("release"))?;
+    let Path((product, file_name)) = path.map_err(|_| Error::NotFound(Entity::Release))?;
+    let version = file_name.strip_suffix(".zip").ok_or(Error::NotFound(Entity::Release))?;
     files::send(&app, composer::release(&app, &found, &product, version)?, &headers)
 }

@@ -5,7 +5,7 @@ mod request;
 use axum::body::Body;
 use axum::extract::State;
 use axum::http::header::ALLOW;
-use axum::http::{HeaderMap, Method, StatusCode, Uri};
+use axum::http::{HeaderMap, StatusCode, Uri};
 use axum::response::Response;
 use axum::routing::post;
 use axum::{Json, Router};
@@ -16,33 +16,26 @@ use self::request::Members;
 use crate::domain::event::Actor;
 use crate::domain::license::Standing;
 use crate::domain::plan::Policy;
+use crate::domain::refusal::Refusal;
 use crate::domain::release::{Channel, Release};
 use crate::domain::seat::Via;
 use crate::domain::time::rfc3339;
 use crate::domain::transfer::TransferRequest;
 use crate::formats::licenses::engine_payload::{end_time, status};
 use crate::http::server::caller::{Caller, header};
-use crate::http::server::rejection::Rejection;
-use crate::http::server::shortcuts::Shortcut;
+use crate::http::server::rejection::{Code, Rejection};
 use crate::http::server::{body, json};
 use crate::service::App;
 use crate::service::licensing::check_ins::{self, Validation};
 use crate::service::licensing::look_up::{self, Found};
+use crate::service::licensing::machines;
 use crate::service::licensing::seats::{self, Action, Outcome};
 use crate::service::licensing::transfers;
 use crate::service::releases::downloads;
-use crate::service::runtime::keyring;
 
 type Answer = Result<Response, Rejection>;
 
 const PATH: &str = "/license_api.php";
-
-pub const SHORTCUT: Shortcut = Shortcut {
-    methods: &[Method::POST],
-    paths: &[PATH],
-    format_error: refuse,
-    handle: |app, caller, request| Box::pin(handle(State(app), caller, request)),
-};
 
 pub fn routes() -> Router<App> {
     let wrong_method = async || ([(ALLOW, "POST")], refuse(Rejection::method_not_allowed()));
@@ -51,21 +44,25 @@ pub fn routes() -> Router<App> {
 
 pub fn refuse(mut rejection: Rejection) -> Response {
     let (code, wording) = match rejection.code {
-        "license_not_found" => ("LICENSE_NOT_FOUND", Some("License not found.")),
-        "license_revoked" => ("LICENSE_REVOKED", None),
-        "license_suspended" => ("LICENSE_SUSPENDED", None),
-        "license_expired" => ("LICENSE_EXPIRED", None),
-        "no_seat_free" | "not_activated" => ("FINGERPRINT_MISMATCH", Some("License is bound to a different machine.")),
-        "transfer_limit_reached" => ("TRANSFER_LIMIT_REACHED", Some("Transfer limit reached for this license.")),
-        "seat_reserved" | "vetoed" | "forbidden" => {
+        Code::LicenseNotFound => ("LICENSE_NOT_FOUND", Some("License not found.")),
+        Code::Refused(Refusal::Revoked) => ("LICENSE_REVOKED", None),
+        Code::Refused(Refusal::Suspended) => ("LICENSE_SUSPENDED", None),
+        Code::Refused(Refusal::Expired) => ("LICENSE_EXPIRED", None),
+        Code::Refused(Refusal::NoSeatFree | Refusal::NotSeated) => {
+            ("FINGERPRINT_MISMATCH", Some("License is bound to a different machine."))
+        }
+        Code::Refused(Refusal::TransferLimit) => {
+            ("TRANSFER_LIMIT_REACHED", Some("Transfer limit reached for this license."))
+        }
+        Code::Refused(Refusal::SeatReserved | Refusal::Vetoed(_)) | Code::Forbidden => {
             rejection.status = StatusCode::FORBIDDEN;
             ("ACTIVATION_NOT_ALLOWED", None)
         }
-        "already_activated" => {
+        Code::Refused(Refusal::AlreadySeated) => {
             rejection.status = StatusCode::BAD_REQUEST;
             ("INVALID_REQUEST", None)
         }
-        "rate_limited" => ("RATE_LIMITED", None),
+        Code::RateLimited => ("RATE_LIMITED", None),
         _ if rejection.status.is_server_error() => ("INTERNAL_ERROR", None),
         _ => ("INVALID_REQUEST", None),
     };
@@ -109,7 +106,7 @@ async fn activate(app: &App, actor: &Actor, members: &Members<'_>) -> Answer {
         seats::request(app, actor, members.presented(), &fingerprint, Via::Engine, action).await?;
     verdict?;
     let mut data = json!({ "server_time": rfc3339(found.now), "status": status(&found.license, found.now), "message": "Activated" });
-    data["license_payload"] = keyring::signed_payload(&found, Some(&fingerprint))?;
+    data["license_payload"] = machines::signed_payload(&found, Some(&fingerprint))?;
     succeed(data)
 }
 

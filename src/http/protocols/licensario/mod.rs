@@ -21,11 +21,11 @@ use crate::domain::text::Problem;
 use crate::domain::time::Time;
 use crate::http::server::caller::idempotency_key;
 use crate::http::server::json;
-use crate::http::server::rejection::Rejection;
+use crate::http::server::rejection::{Code, Rejection};
 use crate::service::licensing::usage::{self, Account, Report};
 use crate::service::sales::revenue::{self, Span};
 use crate::service::sales::{customers, direct_sales};
-use crate::service::{App, Error};
+use crate::service::{App, Entity, Error};
 
 const TIME_LAYOUT: &str = "%Y%m%d%H%M%S";
 
@@ -48,11 +48,11 @@ pub fn routes() -> Router<App> {
         .route("/api/v1/licenses/{license_id}", delete(cancel_license))
         .route("/api/v1/publisher/balance", get(balance))
         .method_not_allowed_fallback(async || refuse(Rejection::method_not_allowed()))
-        .route("/api/v1/{*unknown}", any(async || refuse(Error::NotFound("endpoint").into())))
+        .route("/api/v1/{*unknown}", any(async || refuse(Error::NotFound(Entity::Endpoint).into())))
 }
 
 pub fn refuse(mut rejection: Rejection) -> Response {
-    if rejection.code == "forbidden" {
+    if rejection.code == Code::Forbidden {
         rejection.status = StatusCode::UNAUTHORIZED;
     }
     let body = json!({ "error": rejection.message });
@@ -124,7 +124,7 @@ async fn ensure_license(request: ApiRequest) -> Answer {
 
 async fn cancel_license(request: ApiRequest) -> Answer {
     // The protocol answers a request without an id with 401.
-    let unnamed = || Rejection::new(StatusCode::UNAUTHORIZED, "unauthorized", "licenseId is required.");
+    let unnamed = || Rejection::new(StatusCode::UNAUTHORIZED, Code::Unauthorized, "licenseId is required.");
     let id = request.segment("license_id").or(request.get("licenseId")).ok_or_else(unnamed)?;
     direct_sales::cancel(
         &request.app,

@@ -15,10 +15,10 @@ use crate::domain::text::Problem;
 use crate::formats::flat_form;
 use crate::http::server::body;
 use crate::http::server::caller::{Caller, header};
-use crate::http::server::rejection::Rejection;
+use crate::http::server::rejection::{Code, Rejection};
 use crate::service::access::api_keys;
 use crate::service::runtime::catalog_cache::Catalog;
-use crate::service::{App, Error};
+use crate::service::{App, Entity, Error};
 
 type Parameters = HashMap<&'static str, Vec<String>>;
 
@@ -46,7 +46,7 @@ impl FromRequest<App> for ApiRequest {
             |name: &str| header(&parts.headers, name).or_else(|| header(&parts.headers, &name.replace('_', "-")));
         let (Some(id), Some(secret)) = (credential("isv_api_key"), credential("isv_api_secret")) else {
             let advice = "The ISV_API_KEY and ISV_API_SECRET headers are required. A proxy may have dropped them.";
-            return Err(Rejection::new(StatusCode::UNAUTHORIZED, "unauthorized", advice).into());
+            return Err(Rejection::new(StatusCode::UNAUTHORIZED, Code::Unauthorized, advice).into());
         };
         let (actor, catalog) = api_keys::authenticate(app, caller.address, id, secret, Scope::Licensario).await?;
 
@@ -75,7 +75,9 @@ impl ApiRequest {
     pub fn customer(&self) -> Result<CustomerRef, Error> {
         match self.segment("external_id") {
             Some(id) => Ok(CustomerRef::External(id.to_owned())),
-            None => self.segment("user_id").and_then(number).map(CustomerRef::Id).ok_or(Error::NotFound("customer")),
+            None => {
+                self.segment("user_id").and_then(number).map(CustomerRef::Id).ok_or(Error::NotFound(Entity::Customer))
+            }
         }
     }
 

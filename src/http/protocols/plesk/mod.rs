@@ -17,11 +17,11 @@ use crate::domain::api_key::Scope;
 use crate::formats::licenses::engine_payload::NEVER;
 use crate::http::server::body;
 use crate::http::server::caller::{Caller, basic_credentials};
-use crate::http::server::rejection::Rejection;
+use crate::http::server::rejection::{Code, Rejection};
 use crate::service::access::api_keys;
-use crate::service::runtime::keyring;
+use crate::service::licensing::machines;
 use crate::service::sales::marketplace;
-use crate::service::{App, Error};
+use crate::service::{App, Entity, Error};
 
 /// Activation data and earlier license bodies have no limit of their own.
 const BODY_LIMIT: usize = 1 << 20;
@@ -44,17 +44,17 @@ async fn handle(State(app): State<App>, caller: Caller, headers: HeaderMap, body
 
 async fn answer(app: &App, caller: &Caller, headers: &HeaderMap, body: Body) -> Result<Response, Rejection> {
     let anonymous =
-        || Rejection::new(StatusCode::UNAUTHORIZED, "unauthorized", "No credentials supplied. Please authorize");
+        || Rejection::new(StatusCode::UNAUTHORIZED, Code::Unauthorized, "No credentials supplied. Please authorize");
     let (id, secret) = basic_credentials(headers).ok_or_else(anonymous)?;
     let (actor, _) = api_keys::authenticate(app, caller.address, &id, &secret, Scope::Plesk).await?;
     match request::parse(&body::read(app, body, BODY_LIMIT).await?)? {
         Request::Order(order) => {
             let (found, machine) = marketplace::order(app, &actor, &order).await.map_err(|error| match error {
-                Error::NotFound("plan") => Rejection::bad_request("PRODUCT_ID names no plan"),
+                Error::NotFound(Entity::Plan) => Rejection::bad_request("PRODUCT_ID names no plan"),
                 other => other.into(),
             })?;
             let expiry = found.license.expires_at.unwrap_or(NEVER).format("%a, %d %b %Y %H:%M:%S GMT").to_string();
-            Ok(([("x-aps-expiration-date", expiry)], Json(keyring::signed_payload(&found, machine.as_deref())?))
+            Ok(([("x-aps-expiration-date", expiry)], Json(machines::signed_payload(&found, machine.as_deref())?))
                 .into_response())
         }
         Request::Terminate(purchase) => {

@@ -19,7 +19,7 @@ use crate::http::server::json;
 use crate::http::server::rejection::sentence;
 use crate::service::licensing::issuing::{self, NewLicense};
 use crate::service::licensing::{browse, licenses, look_up};
-use crate::service::{App, Error};
+use crate::service::{App, Entity, Error};
 
 pub struct PrivateActions<'a> {
     app: &'a App,
@@ -118,7 +118,9 @@ fn whole(app: &App, license: &License) -> Map<String, Value> {
 
 fn failed(error: Error) -> Fault {
     match error {
-        Error::NotFound("license") => Fault::new(StatusCode::NOT_FOUND, "license_not_found", "License not found."),
+        Error::NotFound(Entity::License) => {
+            Fault::new(StatusCode::NOT_FOUND, "license_not_found", "License not found.")
+        }
         Error::Invalid(_) | Error::Conflict(_) | Error::Refused(_) => BadFields(vec![sentence(&error)]).into(),
         other => other.into(),
     }

@@ -13,7 +13,7 @@ use crate::formats::php::form::FormError;
 use crate::formats::updatepulse::input::BadFields;
 use crate::formats::updatepulse::record;
 use crate::http::server::json;
-use crate::http::server::rejection::Rejection;
+use crate::http::server::rejection::{Code, Rejection};
 use crate::service::{App, Error};
 
 pub type Answer = Result<Response, Fault>;
@@ -26,7 +26,7 @@ pub struct Fault {
 
 impl Fault {
     pub fn new(status: StatusCode, code: &'static str, message: impl Into<String>) -> Self {
-        Self { rejection: Rejection::new(status, code, message), member: None }
+        Self { rejection: Rejection::new(status, Code::Other(code), message), member: None }
     }
 
     pub fn bad_request(code: &'static str, message: impl Into<String>) -> Self {
@@ -48,11 +48,11 @@ impl Fault {
 
 impl IntoResponse for Fault {
     fn into_response(self) -> Response {
-        let (code, message) = match self.rejection.code {
-            "forbidden" => ("unauthorized", "Unauthorized access"),
-            "internal_error" => ("unexpected_error", "An unexpected error occurred while processing the request."),
-            "invalid_request" => ("malformed_request", self.rejection.message.as_str()),
-            code => (code, self.rejection.message.as_str()),
+        let (code, message) = match &self.rejection.code {
+            Code::Forbidden => ("unauthorized", "Unauthorized access"),
+            Code::Internal => ("unexpected_error", "An unexpected error occurred while processing the request."),
+            Code::InvalidRequest => ("malformed_request", self.rejection.message.as_str()),
+            code => (code.as_str(), self.rejection.message.as_str()),
         };
         let mut body = json!({ "code": code, "message": message });
         if let Some((name, value)) = self.member.map(|member| *member) {

@@ -17,7 +17,7 @@ use super::reply::Fault;
 use crate::formats::php::form::{Form, FormError, MAX_FIELDS};
 use crate::http::server::body;
 use crate::http::server::caller::{Caller, header};
-use crate::http::server::rejection::Rejection;
+use crate::http::server::rejection::{Code, Rejection};
 use crate::service::App;
 use crate::service::access::tokens::{self, Bearer};
 
@@ -171,6 +171,6 @@ impl Multipart {
             return rejection;
         }
         let message = format!("A body over {} MiB needs a token that comes before its file.", ANONYMOUS_BYTES >> 20);
-        Rejection::new(StatusCode::PAYLOAD_TOO_LARGE, "too_large", message)
+        Rejection::new(StatusCode::PAYLOAD_TOO_LARGE, Code::TooLarge, message)
     }
 }

@@ -1,0 +1,89 @@
+//! What the admin API creates or renews, carried out once however often the request is sent.
+
+use serde::Serialize;
+use serde_json::{Value, json};
+
+use super::access::api_keys;
+use super::catalog::products;
+use super::licensing::issuing::{self, NewLicense};
+use super::licensing::licenses::{self, Renewal};
+use super::notifications::webhooks;
+use super::releases::publishing::{self, Link};
+use super::runtime::change::Change;
+use super::runtime::idempotency::{self, IdempotentRequest};
+use super::runtime::view::LicenseView;
+use super::sales::customers;
+use super::{App, Result};
+use crate::domain::api_key::ApiKeyDraft;
+use crate::domain::customer::Contact;
+use crate::domain::event::Actor;
+use crate::domain::license::LicenseRef;
+use crate::domain::plan::{FlatPlan, Plan};
+use crate::domain::product::ProductDraft;
+use crate::domain::release::Channel;
+use crate::domain::time::Time;
+use crate::domain::webhook::WebhookDraft;
+use crate::formats::packages::Package;
+
+pub enum Task {
+    Product(ProductDraft),
+    Plan(Plan),
+    Customer { external_id: Option<String>, contact: Contact },
+    License(Box<NewLicense>),
+    Renewal { license_id: i64, renewal: Renewal },
+    Link(Link),
+    Package { package: Box<Package>, channel: Channel, released_at: Option<Time> },
+    ApiKey(ApiKeyDraft),
+    Webhook(WebhookDraft),
+}
+
+pub struct Reply {
+    /// What was made, as operators see it.
+    pub document: Value,
+    /// An earlier request made it, and this one changed nothing.
+    pub is_replay: bool,
+}
+
+pub async fn perform(app: &App, actor: &Actor, idempotent: Option<IdempotentRequest>, task: Task) -> Result<Reply> {
+    let mut change = Change::begin(app, actor).await?;
+    if let Some(document) = idempotency::claim(&mut change, idempotent.as_ref()).await? {
+        return Ok(Reply { document, is_replay: true });
+    }
+    let document = Box::pin(run(&mut change, task)).await?;
+    idempotency::remember(&mut change, idempotent.as_ref(), &document).await?;
+    change.commit().await?;
+    Ok(Reply { document, is_replay: false })
+}
+
+async fn run(change: &mut Change<'_>, task: Task) -> Result<Value> {
+    Ok(match task {
+        Task::Product(draft) => json!(products::create_in(change, &draft).await?),
+        Task::Plan(plan) => {
+            products::create_plan_in(change, &plan).await?;
+            json!(FlatPlan::from(plan))
+        }
+        Task::Customer { external_id, contact } => {
+            json!(customers::add_in(change, external_id.as_deref(), &contact).await?)
+        }
+        Task::License(new) => json!(LicenseView::new(&issuing::issue_in(change, *new).await?, change.now)),
+        Task::Renewal { license_id, renewal } => {
+            json!(LicenseView::new(&licenses::renew_in(change, LicenseRef::Id(license_id), renewal).await?, change.now))
+        }
+        Task::Link(link) => json!(publishing::add_in(change, link).await?),
+        Task::Package { package, channel, released_at } => {
+            json!(publishing::publish_in(change, *package, channel, released_at).await?)
+        }
+        Task::ApiKey(draft) => {
+            let key = api_keys::create_in(change, draft).await?;
+            with_secret(&key, &key.secret)
+        }
+        Task::Webhook(draft) => with_secret(&webhooks::create_in(change, &draft).await?, &draft.secret),
+    })
+}
+
+/// The JSON of a new API key or webhook: the only place that shows its secret.
+pub fn with_secret(owner: &impl Serialize, secret: &str) -> Value {
+    let mut document = json!(owner);
+    document["secret"] = secret.into();
+    document
+}
