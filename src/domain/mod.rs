@@ -20,6 +20,7 @@ pub mod release;
 pub mod seat;
 pub mod site;
 pub mod staff;
+pub mod staging;
 pub mod summary;
 pub mod text;
 mod text_enum;

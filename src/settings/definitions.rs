@@ -50,6 +50,7 @@ pub const DEFINITIONS: &[Definition] = &[
     serving("database_connections", "N", "Connections to PostgreSQL [default: 10]"),
     serving("webhooks_allow_private", "BOOL", "Let webhooks reach loopback and private addresses [default: false]"),
     serving("deactivation_wait_days", "DAYS", "Wait between two deactivations of sites [default: 30]"),
+    common("staging_hosts", "PATTERNS", "Sites that take no seat on a plan with free_staging, like *.test,staging.*"),
     serving("composer_vendor", "NAME", "What stands before the slash in Composer package names [default: keystead]"),
     serving(
         "git_check_minutes",

@@ -14,6 +14,7 @@ use ipnet::IpNet;
 use self::sources::Sources;
 use crate::crypto::sealing::SealingKey;
 use crate::domain::api_key::{check_secret, parse_network};
+use crate::domain::staging::StagingHosts;
 use crate::store::builtin;
 use crate::store::connection::Address;
 
@@ -23,7 +24,8 @@ pub struct Settings {
     pub(crate) builtin: builtin::Options,
     pub(crate) database: Option<Address>,
     pub(crate) secret_key: Option<SealingKey>,
-    public_url: Option<String>,
+    /// As it was set; see [`Self::public_url`].
+    pub(crate) public_url: Option<String>,
     pub(crate) listen: SocketAddr,
     /// The certificate chain and its key.
     pub(crate) tls: Option<(PathBuf, PathBuf)>,
@@ -39,6 +41,7 @@ pub struct Settings {
     pub(crate) database_connections: u32,
     pub(crate) webhooks_allow_private: bool,
     pub(crate) deactivation_wait: TimeDelta,
+    pub(crate) staging_hosts: StagingHosts,
     pub(crate) git_check_interval: Option<TimeDelta>,
     pub(crate) composer_vendor: String,
     pub(crate) check_in_retention: Option<TimeDelta>,
@@ -99,6 +102,7 @@ impl Settings {
             database_connections: sources.number("database_connections", 10, 2, 1000)?,
             webhooks_allow_private: sources.read("webhooks_allow_private", parse_switch)?.unwrap_or_default(),
             deactivation_wait: days("deactivation_wait_days", 30)?,
+            staging_hosts: sources.read("staging_hosts", str::parse)?.unwrap_or_default(),
             composer_vendor: sources.read("composer_vendor", parse_vendor)?.unwrap_or_else(|| "keystead".to_owned()),
             git_check_interval: Some(TimeDelta::minutes(sources.number("git_check_minutes", 15, 0, 525_600)?.into()))
                 .filter(|interval| !interval.is_zero()),

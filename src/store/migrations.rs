@@ -19,6 +19,9 @@ const MIGRATIONS: &[(i64, &str, &str)] = &[
     migration!(3, "0003_console.sql"),
     migration!(4, "0004_admin.sql"),
     migration!(5, "0005_marketplace.sql"),
+    migration!(6, "0006_seats.sql"),
+    migration!(7, "0007_products_and_releases.sql"),
+    migration!(8, "0008_replication.sql"),
 ];
 
 pub fn migrator() -> Migrator {

@@ -9,12 +9,15 @@ use futures_util::Stream;
 use sha2::{Digest, Sha256};
 
 use crate::crypto::sealing::same_secret;
+use crate::domain::event::{Actor, EventKind};
 use crate::domain::license::{License, LicenseRef};
 use crate::domain::refusal::Refusal;
 use crate::domain::release::Release;
 use crate::domain::seat::Via;
 use crate::domain::time::Time;
+use crate::service::licensing::licenses::differences;
 use crate::service::licensing::look_up::{self, Found};
+use crate::service::runtime::change::Change;
 use crate::service::{App, Entity, Error, Result};
 use crate::store;
 use crate::store::releases::CHUNK_BYTES;
@@ -31,6 +34,19 @@ pub fn entitlement(app: &App, license: &License, release: &Release, now: Time) -
 /// For a license that may fetch updates. If it has run out, a hook said so, and its expiry closes no window.
 pub(in crate::service) fn is_in_window(license: &License, release: &Release, now: Time) -> bool {
     license.covers_release(release.released_at, now) || (license.updates_until.is_none() && license.has_run_out(now))
+}
+
+/// Call it before a license's holder gets a file: a download is a trial's first use, as an activation is.
+pub async fn start_trial(app: &App, actor: &Actor, license: &License) -> Result<()> {
+    if license.started {
+        return Ok(());
+    }
+    let mut change = Change::begin(app, actor).await?;
+    let before = change.lock(LicenseRef::Id(license.id)).await?;
+    let mut license = before.clone();
+    license.start(change.now);
+    change.edit(EventKind::Edited, &license, differences(&before, &license, change.now))?;
+    change.commit().await
 }
 
 /// Where a machine gets a release. The link to a stored file is signed only for an entitled holder of a seat.

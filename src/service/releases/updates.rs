@@ -52,7 +52,7 @@ pub struct UpdateCheck<'a> {
 pub async fn check<'a>(app: &'a App, actor: &Actor, inquiry: &'a UpdateRequest<'a>) -> Result<UpdateCheck<'a>> {
     // A free package ignores the key, so that a stale one never counts as a guess.
     let is_paid = |catalog: &Arc<Catalog>| {
-        catalog.offered(inquiry.product, inquiry.channel).next().is_some_and(|latest| requires_license(catalog, latest))
+        catalog.offered(inquiry.product, inquiry.channel).next().is_some_and(|latest| catalog.requires_license(latest))
     };
     let unlicensed = |catalog| UpdateCheck { app, inquiry, catalog, license: None, now: app.now() };
     let Some(key) = inquiry.key else { return catalog_cache::current(app).await.map(unlicensed) };
@@ -69,10 +69,6 @@ pub async fn check<'a>(app: &'a App, actor: &Actor, inquiry: &'a UpdateRequest<'
         Err(Error::NotFound(_)) => catalog_cache::current(app).await.map(unlicensed),
         Err(error) => Err(error),
     }
-}
-
-fn requires_license(catalog: &Catalog, release: &Release) -> bool {
-    catalog.described_by(release).is_none_or(|(_, file)| file.requires_license)
 }
 
 impl UpdateCheck<'_> {
@@ -100,7 +96,7 @@ impl UpdateCheck<'_> {
     }
 
     fn access(&self, release: &Release) -> Access<'_> {
-        if !requires_license(&self.catalog, release) {
+        if !self.catalog.requires_license(release) {
             return Access::Free;
         }
         let Some(license) = self.license.as_ref().filter(|license| self.counts(license, release)) else {

@@ -66,6 +66,11 @@ impl Catalog {
         candidates.find_map(|release| Some((release, release.file.as_ref()?)))
     }
 
+    /// False if anyone may download it.
+    pub fn requires_license(&self, release: &Release) -> bool {
+        self.described_by(release).is_none_or(|(_, file)| file.requires_license)
+    }
+
     /// The product whose licenses open an add-on too.
     pub fn licensed_with<'a>(&'a self, release: &'a Release) -> Option<&'a str> {
         self.described_by(release)?.1.licensed_with.as_deref()
