@@ -7,6 +7,7 @@ use super::{Context, license};
 use crate::domain::customer::{Customer, CustomerRef};
 use crate::domain::license::LicenseFilter;
 use crate::domain::page::PageRequest;
+use crate::domain::seat::SeatQuery;
 use crate::domain::time::{self, Time};
 use crate::domain::{amount, meter};
 use crate::service::licensing::licenses;
@@ -50,7 +51,7 @@ impl Command {
                 let customer = find(app, &id).await?;
                 let filter = LicenseFilter { customer_id: Some(customer.id), ..LicenseFilter::default() };
                 let held = license::list(
-                    &licenses::search(app, &filter, PageRequest::first(u32::MAX)).await?.items,
+                    &licenses::search(app, &filter, &SeatQuery::ALL, PageRequest::first(u32::MAX)).await?.items,
                     app.now(),
                 );
                 let mut document = json!(customer);

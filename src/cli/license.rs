@@ -8,6 +8,7 @@ use crate::domain::event::Event;
 use crate::domain::license::{License, LicenseFilter, LicenseRef, Standing, State};
 use crate::domain::license_edit::LicenseEdit;
 use crate::domain::page::PageRequest;
+use crate::domain::seat::{SeatLimit, SeatQuery};
 use crate::domain::time::{self, Time};
 use crate::service::App;
 use crate::service::licensing::issuing::{self, NewLicense};
@@ -139,9 +140,9 @@ pub struct Fields {
     /// Your order or transaction number
     #[arg(long)]
     order: Option<String>,
-    /// Instead of the plan's number
+    /// Instead of the plan's: a number, or unlimited
     #[arg(long)]
-    seats: Option<i32>,
+    seats: Option<SeatLimit>,
     /// RFC 3339, a date (through that day, in UTC) or never
     #[arg(long, value_name = "TIME", value_parser = parse_end)]
     expires_at: Option<End>,
@@ -151,6 +152,9 @@ pub struct Fields {
     /// Signed into Engine v1 payloads, where the customer can read them
     #[arg(long, allow_hyphen_values = true)]
     notes: Option<String>,
+    /// For your staff alone: no customer, app or webhook is sent them
+    #[arg(long, allow_hyphen_values = true)]
+    staff_notes: Option<String>,
 }
 
 #[derive(Clone)]
@@ -168,10 +172,11 @@ impl From<Fields> for LicenseEdit {
             email: fields.email,
             company: fields.company,
             order_ref: fields.order,
-            seat_limit: fields.seats,
+            seat_limit: fields.seats.map(|limit| limit.0),
             expires_at: fields.expires_at.map(|end| end.0),
             updates_until: fields.updates_until.map(|end| end.0),
             notes: fields.notes.map(|notes| Some(notes).filter(|notes| !notes.is_empty())),
+            staff_notes: fields.staff_notes.map(|notes| Some(notes).filter(|notes| !notes.is_empty())),
             ..Self::default()
         }
     }
@@ -189,7 +194,8 @@ impl Command {
             }
             Self::Show { key } => look_up::find(app, Key(&key)).await?.license,
             Self::Edit { key, state, fields } => {
-                licenses::edit(app, actor, Key(&key), |_| Ok(LicenseEdit { state, ..fields.into() })).await?
+                let edit = LicenseEdit { state, ..fields.into() };
+                licenses::edit(app, actor, Key(&key), |_| Ok(edit.clone())).await?
             }
             Self::Suspend(Stop { key, reason }) => licenses::suspend(app, actor, Key(&key), reason.as_deref()).await?,
             Self::Resume { key } => licenses::resume(app, actor, Key(&key)).await?,
@@ -201,7 +207,9 @@ impl Command {
             Self::Activate(command) => return command.run(context).await,
             Self::FreeSeat { key, fingerprint } => seats::free(app, actor, Key(&key), &fingerprint).await?,
             Self::List { filter, limit } => {
-                let page = licenses::search(app, &filter.resolve(app).await?, PageRequest::first(limit)).await?;
+                let page =
+                    licenses::search(app, &filter.resolve(app).await?, &SeatQuery::ALL, PageRequest::first(limit))
+                        .await?;
                 return Ok(list(&page.items, app.now()).with_more(page.next));
             }
             Self::History { key, limit } => {
@@ -229,7 +237,7 @@ pub fn list(licenses: &[License], now: Time) -> Output {
             license.product.clone(),
             license.plan.clone().unwrap_or_default(),
             license.state.to_owned(),
-            format!("{}/{}", license.activations.len(), license.seats),
+            format!("{}/{}", license.seats_taken, SeatLimit(license.seats)),
             license.expires_at.map_or_else(|| "-".to_owned(), |expiry| expiry.date_naive().to_string()),
             if license.name.is_empty() { license.email.clone() } else { license.name.clone() },
         ]
@@ -251,22 +259,27 @@ pub fn show(license: &License, now: Time) -> Output {
         ("Issued", output::time(view.issued_at)),
         (
             "Expires",
-            output::time_or(
-                view.expires_at,
-                if license.started { "never" } else { "counted from the first activation" },
-            ),
+            output::time_or(view.expires_at, if license.started { "never" } else { "counted from its first use" }),
         ),
-        ("Updates until", output::time_or(view.updates_until, "")),
-        ("Seats", format!("{} of {} in use", view.activations.len(), view.seats)),
+        ("Updates until", output::time_or(view.updates_until, if license.started { "as long as it runs" } else { "" })),
+        ("Seats", format!("{} of {} in use", view.seats_taken, SeatLimit(view.seats))),
         ("Reserved for", view.reserved_for.join(", ")),
         ("Transfers left", view.transfers_left.to_string()),
-        ("Notes", view.notes.clone().unwrap_or_default()),
+        ("Notes (sent to apps)", view.notes.clone().unwrap_or_default()),
+        ("Staff notes", view.staff_notes.clone().unwrap_or_default()),
     ])];
     if !view.activations.is_empty() {
         let rows = view.activations.iter().map(|seat| {
-            [seat.fingerprint.clone(), seat.label.clone(), seat.via.to_owned(), output::time(seat.activated_at)]
+            let via = if seat.staging { "site (staging)" } else { seat.via };
+            [
+                seat.fingerprint.clone(),
+                seat.label.clone(),
+                via.to_owned(),
+                output::time(seat.activated_at),
+                output::time_or(seat.last_seen_at, ""),
+            ]
         });
-        sections.push(output::table(["machine or site", "label", "via", "since"], rows));
+        sections.push(output::table(["machine or site", "label", "via", "since", "last seen"], rows));
     }
     if !view.features.is_empty() {
         let rows = view.features.iter().map(|feature| {

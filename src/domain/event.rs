@@ -80,8 +80,8 @@ text_enum! {
 }
 
 impl EventKind {
-    /// Attempts that changed nothing. Any key's holder can cause them, so they age out with the check-ins.
-    pub const ATTEMPTS: [Self; 2] = [Self::ActivationRepeated, Self::ActivationRefused];
+    /// Any key's holder can cause these without end, so they age out with the check-ins.
+    pub const ROUTINE: [Self; 3] = [Self::ActivationRepeated, Self::ActivationRefused, Self::Usage];
 }
 
 /// Something that happened, as the audit trail keeps it.

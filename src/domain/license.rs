@@ -2,11 +2,12 @@
 
 use serde_json::{Map, Value};
 
+use super::dates::{self, DateEvent, Dates, Renewal};
 use super::meter::Meter;
 use super::plan::{Kind, Plan, Terms};
 use super::product::ProductKind;
 use super::refusal::Refusal;
-use super::seat::Seat;
+use super::seat::{Seat, SeatCounts};
 use super::text::{self, MAX_NAME, Problem};
 use super::text_enum;
 use super::time::{self, Time, add_days};
@@ -71,7 +72,7 @@ pub struct License {
     pub expiry_notice_at: Option<Time>,
     /// A site cannot be deactivated before this.
     pub next_deactivation: Option<Time>,
-    /// False only for a trial that waits for its first activation.
+    /// False only for a trial that waits for its first use.
     pub started: bool,
     /// True from the first activation on, even after every seat is freed.
     pub bound: bool,
@@ -82,9 +83,17 @@ pub struct License {
     pub crypto_key: String,
     /// The vendor's own fields.
     pub data: Map<String, Value>,
+    /// Signed into Engine v1 payloads, so the customer can read them.
     pub notes: Option<String>,
-    /// Held and reserved seats, in their listed order.
+    /// For the vendor's staff alone.
+    pub staff_notes: Option<String>,
+    /// How many seats their holders freed in the month of `deactivated_at`.
+    pub deactivations: i32,
+    pub deactivated_at: Option<Time>,
+    /// The held and reserved seats that were read, in their listed order. Often that is only the one in question.
     pub seats: Vec<Seat>,
+    /// The seats that were not read.
+    pub unread_seats: SeatCounts,
     pub meters: Vec<Meter>,
 }
 
@@ -149,18 +158,27 @@ impl License {
         self.updates_end(now).is_none_or(|end| released_at.timestamp() <= end.timestamp())
     }
 
-    pub fn adopt_plan(&mut self, plan: &Plan) {
-        self.plan = Some(plan.id.clone());
-        self.seat_limit = plan.seats;
-        self.terms = plan.terms.clone();
-        // A seat that floated under the old plan would otherwise lapse with no way to keep it.
-        if self.terms.lease_seconds.is_none() {
-            self.seats.iter_mut().for_each(|seat| seat.lease_until = None);
+    pub fn dates(&self) -> Dates {
+        Dates { expires_at: self.expires_at, updates_until: self.updates_until }
+    }
+
+    fn set_dates(&mut self, event: DateEvent, now: Time) {
+        Dates { expires_at: self.expires_at, updates_until: self.updates_until } = dates::after(self, event, now);
+    }
+
+    /// Gives a new license its plan. Its days count from its issue, unless it is a trial.
+    pub fn begin_on(&mut self, plan: &Plan) {
+        self.adopt_plan(plan);
+        if plan.terms.kind != Kind::Trial {
+            self.start(self.issued_at);
         }
     }
 
-    /// The expiry and the usage stay as they are, and the update window can only grow. A trial that never
-    /// began does not wait on another kind of plan.
+    fn adopt_plan(&mut self, plan: &Plan) {
+        (self.plan, self.seat_limit, self.terms) = (Some(plan.id.clone()), plan.seats, plan.terms.clone());
+    }
+
+    /// Usage and seats stay. Every seat must have been read.
     pub fn change_plan(&mut self, plan: &Plan, now: Time) {
         // A meter that has reset must not show its old usage again under terms without a reset.
         let readings: Vec<_> = self
@@ -169,22 +187,28 @@ impl License {
             .filter_map(|meter| Some((meter.feature.clone(), self.allocation(&meter.feature, now)?.used)))
             .collect();
         readings.into_iter().for_each(|(feature, used)| self.set_used(&feature, used, now));
-        if let Some(former_days) = self.terms.updates_days.filter(|_| self.started) {
-            let window = self.updates_until.zip(plan.terms.updates_days);
-            self.updates_until = window.map(|(until, days)| add_days(until, days.saturating_sub(former_days)));
+        let former_expiry = self.expires_at;
+        self.set_dates(DateEvent::PlanChange(plan), now);
+        if self.expires_at != former_expiry {
+            self.lift_marked_expiry();
         }
         self.adopt_plan(plan);
-        if self.kind() != Kind::Trial {
-            self.start(now);
-        }
+        self.started |= plan.terms.kind != Kind::Trial;
+        self.reset_leases(now);
     }
 
-    /// Sets the dates that follow from the terms, once. Dates set by hand stay.
+    /// For a license that moves to another product. Its dates and seats stay, and every seat must have been read.
+    pub fn drop_plan(&mut self, now: Time) {
+        // A trial that has not begun has no expiry yet, and would never get one.
+        self.start(now);
+        (self.plan, self.terms) = (None, Terms::default());
+        self.reset_leases(now);
+    }
+
+    /// Starts its days, unless they have begun.
     pub fn start(&mut self, now: Time) {
-        if !std::mem::replace(&mut self.started, true) {
-            self.expires_at = self.expires_at.or(self.terms.duration_days.map(|days| add_days(now, days)));
-            self.updates_until = self.updates_until.or(self.terms.updates_days.map(|days| add_days(now, days)));
-        }
+        self.set_dates(DateEvent::Start, now);
+        self.started = true;
     }
 
     pub fn ensure_not_revoked(&self) -> Result<(), Refusal> {
@@ -211,25 +235,36 @@ impl License {
         }
     }
 
-    /// Moves the expiry to `until` and opens the update window that the terms give a new period.
-    /// A suspension or block stays.
-    pub fn renew_until(&mut self, until: Option<Time>, now: Time) -> Result<(), Refusal> {
-        self.ensure_not_revoked()?;
-        if let Some(days) = self.terms.updates_days {
-            let paid_until = if self.expires_at.is_some() { self.expires_at } else { self.updates_until };
-            let period_start = paid_until.map_or(now, |paid| paid.max(now));
-            self.updates_until = self.updates_until.max(Some(add_days(period_start, days)));
+    /// A suspension or a block stays. A renewal that adds nothing leaves no trace.
+    pub fn renew(&mut self, renewal: Renewal, now: Time) -> Result<(), Problem> {
+        let mut renewed = self.clone();
+        renewed.start(now);
+        dates::check_renewal(&renewed, renewal)?;
+        renewed.set_dates(DateEvent::Renewal(renewal), now);
+        renewed.lift_marked_expiry();
+        if renewed != *self {
+            *self = Self { renewed_at: Some(now), ..renewed };
         }
-        if self.state == State::Expired {
-            self.state = State::Active;
-        }
-        (self.expires_at, self.renewed_at, self.started) = (until, Some(now), true);
         Ok(())
     }
 
-    /// The expiry after `days` more. Time left is kept, and days of grace that were used are paid for.
-    pub fn expiry_after(&self, days: u32, now: Time) -> Time {
-        add_days(self.expires_at.filter(|_| !self.has_run_out(now)).unwrap_or(now), days)
+    /// A payment that cannot be refused. It never shortens a license that already runs longer.
+    pub fn pay_until(&mut self, until: Time, now: Time) {
+        self.set_dates(DateEvent::Renewal(Renewal::Until(until)), now);
+        self.lift_marked_expiry();
+        self.renewed_at = Some(now);
+    }
+
+    /// Gives it the expiry that its sale names, and the updates that so many periods buy.
+    pub fn sell_until(&mut self, until: Time, now: Time) {
+        self.start(now);
+        self.set_dates(DateEvent::SoldUntil(until), now);
+    }
+
+    fn lift_marked_expiry(&mut self) {
+        if self.state == State::Expired {
+            self.state = State::Active;
+        }
     }
 
     /// Call whenever the expiry may have moved.
@@ -256,6 +291,7 @@ impl License {
         }
         text::check_free("api_owner", self.api_owner.as_deref().unwrap_or_default(), MAX_NAME)?;
         text::check_free("notes", self.notes.as_deref().unwrap_or_default(), 4000)?;
+        text::check_free("staff_notes", self.staff_notes.as_deref().unwrap_or_default(), 4000)?;
         if self.seat_limit < 1 {
             return Err(Problem::new("seats", "must be at least 1"));
         }
@@ -292,4 +328,65 @@ pub struct LicenseFilter {
     pub standing: Option<Standing>,
     /// Still running, but not past this instant.
     pub ends_before: Option<Time>,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::domain::fixtures::{day, license, plan};
+
+    fn monthly(state: State) -> License {
+        let mut license = License { state, ..license(&plan(Kind::Subscription, Some(30), None)) };
+        license.terms.grace_days = 3;
+        license
+    }
+
+    #[test]
+    fn the_state_and_the_clock_decide_whether_it_runs() {
+        for (state, now, standing, verdict) in [
+            (State::Active, 29, Standing::Active, Ok(())),
+            (State::Active, 30, Standing::Grace, Ok(())),
+            (State::Active, 33, Standing::Expired, Err(Refusal::Expired)),
+            (State::Expired, 1, Standing::Expired, Err(Refusal::Expired)),
+            (State::Suspended, 99, Standing::Suspended, Err(Refusal::Suspended)),
+            (State::Blocked, 1, Standing::Blocked, Err(Refusal::Revoked)),
+            (State::Revoked, 99, Standing::Revoked, Err(Refusal::Revoked)),
+        ] {
+            let license = monthly(state);
+            assert_eq!((license.standing(day(now)), license.ensure_usable(day(now))), (standing, verdict));
+        }
+    }
+
+    #[test]
+    fn resuming_undoes_only_a_suspension_and_renewing_only_an_expiry() {
+        for (state, resumed, renewed) in [
+            (State::Suspended, State::Active, State::Suspended),
+            (State::Expired, State::Expired, State::Active),
+            (State::Blocked, State::Blocked, State::Blocked),
+            (State::Revoked, State::Revoked, State::Revoked),
+        ] {
+            let (mut first, mut second) = (monthly(state), monthly(state));
+            assert_eq!(first.set_suspended(false).is_ok(), resumed == State::Active);
+            second.renew(Renewal::Period, day(1)).unwrap();
+            assert_eq!((first.state, second.state), (resumed, renewed));
+        }
+        assert_eq!(monthly(State::Revoked).set_state(State::Active), Err(Refusal::Revoked));
+    }
+
+    #[test]
+    fn a_release_is_covered_up_to_the_windows_end_or_else_the_licenses() {
+        for (window, released, now, is_covered) in
+            [(Some(10), 10, 20, true), (Some(10), 11, 20, false), (None, 31, 20, false), (None, 31, 32, true)]
+        {
+            let license = License { updates_until: window.map(day), ..monthly(State::Active) };
+            assert_eq!(license.covers_release(day(released), day(now)), is_covered, "{window:?} {released} {now}");
+        }
+    }
+
+    #[test]
+    fn a_trial_that_loses_its_plan_still_ends() {
+        let mut trial = license(&plan(Kind::Trial, Some(14), None));
+        trial.drop_plan(day(5));
+        assert_eq!((trial.plan, trial.expires_at), (None, Some(day(19))));
+    }
 }

@@ -5,7 +5,11 @@ use serde_json::{Map, Value};
 use super::license::{License, Stage, State};
 use super::product::ProductKind;
 use super::refusal::Refusal;
+use super::text::Problem;
 use super::time::Time;
+
+const MAX_DATA_DEPTH: usize = 32;
+const MAX_DATA_BYTES: usize = 256 << 10;
 
 /// What is `None` stays as it is. `Some(None)` clears a field.
 #[derive(Clone, Debug, Default)]
@@ -13,12 +17,14 @@ pub struct LicenseEdit {
     /// Copies that plan's terms and seats, as they now are.
     pub plan: Option<String>,
     pub product: Option<String>,
+    /// Only for a product that is new: a license has the type of its product.
     pub package_type: Option<ProductKind>,
     pub owner_name: Option<String>,
     pub email: Option<String>,
     pub company: Option<String>,
     pub order_ref: Option<String>,
     pub notes: Option<Option<String>>,
+    pub staff_notes: Option<Option<String>>,
     pub state: Option<State>,
     pub stage: Option<Stage>,
     /// May be fewer than are held: nobody is evicted.
@@ -28,14 +34,44 @@ pub struct LicenseEdit {
     pub issued_at: Option<Time>,
     pub renewed_at: Option<Option<Time>>,
     pub expires_at: Option<Option<Time>>,
+    /// The new expiry was paid for, so the update window grows with it.
+    pub is_sale: bool,
     pub updates_until: Option<Option<Time>>,
     pub next_deactivation: Option<Option<Time>>,
     pub api_owner: Option<Option<String>>,
     pub data: Option<Map<String, Value>>,
 }
 
+/// The vendor's own fields are stored inside other JSON, such as a webhook's, which must stay readable.
+pub fn check_data(data: &Map<String, Value>) -> Result<(), Problem> {
+    fn depth(value: &Value) -> usize {
+        match value {
+            Value::Array(items) => 1 + items.iter().map(depth).max().unwrap_or(0),
+            Value::Object(members) => 1 + members.values().map(depth).max().unwrap_or(0),
+            _ => 0,
+        }
+    }
+    if data.values().any(|value| depth(value) >= MAX_DATA_DEPTH) {
+        return Err(Problem::new("data", format_args!("must be nested at most {MAX_DATA_DEPTH} levels deep")));
+    }
+    if serde_json::to_vec(data).map_or(true, |json| json.len() > MAX_DATA_BYTES) {
+        return Err(Problem::new("data", format_args!("must be at most {} KiB of JSON", MAX_DATA_BYTES >> 10)));
+    }
+    Ok(())
+}
+
 impl LicenseEdit {
-    /// Applies everything but `plan`, which needs the catalog.
+    /// Data that stays as it is stored is not judged again.
+    pub fn check(&self, license: &License) -> Result<(), Problem> {
+        self.data.as_ref().filter(|data| **data != license.data).map_or(Ok(()), check_data)
+    }
+
+    /// Whether it may change any of the seats, which must then all be read.
+    pub fn touches_seats(&self, license: &License) -> bool {
+        self.plan.is_some() || self.seats.is_some() || self.product.as_ref().is_some_and(|id| *id != license.product)
+    }
+
+    /// Applies everything but `plan` and `package_type`, which need the catalog. A date in it wins over the plan's.
     pub fn apply(self, license: &mut License, now: Time) -> Result<(), Refusal> {
         // A revoked license reads as blocked in UpdatePulse, so sending that back changes nothing.
         let is_echo = |state: &State| *state == State::Blocked && license.state == State::Revoked;
@@ -45,13 +81,15 @@ impl LicenseEdit {
         if let Some(seats) = &self.seats {
             license.list_seats(seats.iter().map(String::as_str), now);
         }
-        if self.expires_at.is_some_and(|expiry| expiry.is_some()) {
-            license.start(now);
+        match self.expires_at.flatten() {
+            Some(until) if self.is_sale || self.plan.is_some() => license.sell_until(until, now),
+            Some(_) => license.start(now),
+            None => {}
         }
         macro_rules! set {
             ($($field:ident),+) => { $(if let Some(value) = self.$field { license.$field = value; })+ };
         }
-        set!(product, package_type, owner_name, email, company, order_ref, notes, stage, seat_limit, issued_at);
+        set!(product, owner_name, email, company, order_ref, notes, staff_notes, stage, seat_limit, issued_at);
         set!(renewed_at, expires_at, updates_until, next_deactivation, api_owner, data);
         Ok(())
     }

@@ -50,6 +50,11 @@ impl License {
         self.terms.features.keys().filter_map(move |id| Some((id.as_str(), self.allocation(id, now)?)))
     }
 
+    /// The audit trail keeps only each day's first report, since there can be thousands a second.
+    pub fn has_counted_today(&self, feature: &str, now: Time) -> bool {
+        self.meters.iter().any(|meter| meter.feature == feature && meter.counted_at.date_naive() >= now.date_naive())
+    }
+
     pub fn set_used(&mut self, feature: &str, used: Decimal, now: Time) {
         match self.meters.iter_mut().find(|meter| meter.feature == feature) {
             // A node whose clock lags must not date this period's usage back into the last one.
@@ -122,4 +127,59 @@ pub fn count(
         }
     }
     Ok(shares)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::domain::fixtures::{day, license_with};
+    use crate::domain::plan::{Period, Terms};
+
+    fn metered(total: i32, used: i32, reset: Option<Period>) -> License {
+        let features =
+            [("calls".into(), Feature::Metered { total: total.into(), reset }), ("flag".into(), Feature::Flag)];
+        let mut license = license_with(1, Terms { features: features.into(), ..Terms::default() });
+        license.set_used("calls", used.into(), day(0));
+        license
+    }
+
+    #[test]
+    fn a_meter_starts_over_with_its_period() {
+        for (reset, now, used) in [
+            (None, 999, 4),
+            (Some(Period::Day), 1, 0),
+            (Some(Period::Month), 30, 4),
+            (Some(Period::Month), 31, 0),
+            (Some(Period::Year), 364, 4),
+            (Some(Period::Year), 365, 0),
+        ] {
+            assert_eq!(
+                metered(10, 4, reset).allocation("calls", day(now)).unwrap().used,
+                used.into(),
+                "{reset:?} {now}"
+            );
+        }
+    }
+
+    #[test]
+    fn usage_fills_the_license_that_ends_first_and_counts_whole_or_not_at_all() {
+        let (add, set) = (|amount: i32| Usage::Add(amount.into()), |amount: i32| Usage::Set(amount.into()));
+        for (feature, usage, outcome) in [
+            ("calls", add(3), Ok([7, 2])),
+            ("calls", add(14), Ok([10, 10])),
+            ("calls", add(15), Err(Refusal::OverAllocation)),
+            ("calls", add(-3), Ok([3, 0])),
+            ("calls", add(-7), Err(Refusal::BelowZero)),
+            ("calls", set(15), Ok([10, 5])),
+            ("flag", add(1), Err(Refusal::NotMetered)),
+        ] {
+            let ending = License { expires_at: Some(day(30)), ..metered(10, 4, None) };
+            let mut licenses = [metered(10, 2, None), ending];
+            let verdict = count(&mut licenses, feature, usage, day(1)).map(drop);
+            licenses.sort_by_key(|license| license.expires_at.is_none());
+            let used = licenses.map(|license| license.allocation("calls", day(1)).unwrap().used);
+            assert_eq!(used, outcome.clone().unwrap_or([4, 2]).map(Decimal::from), "{usage:?}");
+            assert_eq!(verdict, outcome.map(drop));
+        }
+    }
 }

@@ -3,9 +3,13 @@
 pub mod amount;
 pub mod api_key;
 pub mod customer;
+pub mod dates;
 pub mod event;
 pub mod figures;
+#[cfg(test)]
+mod fixtures;
 pub mod git_source;
+pub mod key;
 pub mod ledger;
 pub mod license;
 pub mod license_edit;
@@ -21,7 +25,6 @@ pub mod seat;
 pub mod site;
 pub mod staff;
 pub mod staging;
-pub mod summary;
 pub mod text;
 mod text_enum;
 pub mod time;

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize, de::Error as _};
 use serde_json::Value;
 
 use super::amount::Amount;
+use super::seat::SeatLimit;
 use super::text::{self, Problem};
 use super::text_enum;
 use super::time::{Time, start_of_day};
@@ -116,6 +117,12 @@ pub struct Terms {
     /// Customers may not free seats in the portal.
     #[serde(skip_serializing_if = "is_default")]
     pub no_self_service: bool,
+    /// Staging and local sites take no seat.
+    #[serde(skip_serializing_if = "is_default")]
+    pub free_staging: bool,
+    /// How many seats a license's holders may free in a calendar month.
+    #[serde(skip_serializing_if = "is_default")]
+    pub deactivations_per_month: Option<u32>,
     #[serde(skip_serializing_if = "is_default")]
     pub policy: Policy,
     #[serde(skip_serializing_if = "is_default", deserialize_with = "deserialize_features")]
@@ -137,6 +144,7 @@ impl Terms {
             ("check_interval_days", Some(policy.check_interval_days), 0, MAX_DAYS),
             ("warn_after_days", Some(policy.warn_after_days), 0, MAX_DAYS),
             ("max_offline_days", Some(policy.max_offline_days), 0, MAX_DAYS),
+            ("deactivations_per_month", self.deactivations_per_month, 0, 1_000_000),
             ("max_transfers", Some(policy.max_transfers), 0, 1_000_000),
         ] {
             if value.is_some_and(|value| !(min..=max).contains(&value)) {
@@ -209,8 +217,7 @@ pub struct FlatPlan {
     pub kind: Kind,
     /// By default 1.
     #[serde(default = "one_seat")]
-    #[schema(minimum = 1)]
-    pub seats: i32,
+    pub seats: SeatLimit,
     /// Null: it never expires. A trial needs one.
     #[schema(minimum = 1, maximum = 36500)]
     pub duration_days: Option<u32>,
@@ -230,6 +237,12 @@ pub struct FlatPlan {
     /// Customers may free seats in the portal.
     #[serde(default = "yes")]
     pub self_service: bool,
+    /// Staging and local sites activate, but take no seat.
+    #[serde(default)]
+    pub free_staging: bool,
+    /// How many seats a license's holders may free in a calendar month. Null: any number.
+    #[schema(maximum = 1000000)]
+    pub deactivations_per_month: Option<u32>,
     #[serde(default)]
     pub price: Amount,
     /// By default `USD`.
@@ -244,8 +257,8 @@ pub struct FlatPlan {
     pub features: BTreeMap<String, Feature>,
 }
 
-fn one_seat() -> i32 {
-    1
+fn one_seat() -> SeatLimit {
+    SeatLimit(1)
 }
 
 fn yes() -> bool {
@@ -266,11 +279,13 @@ impl From<FlatPlan> for Plan {
             lease_seconds: flat.lease_seconds,
             allow_rebind: flat.allow_rebind,
             no_self_service: !flat.self_service,
+            free_staging: flat.free_staging,
+            deactivations_per_month: flat.deactivations_per_month,
             policy: flat.policy,
             features: flat.features,
         };
         let currency = flat.currency.to_ascii_uppercase();
-        Self { id: flat.id, product: flat.product, seats: flat.seats, price: flat.price.0, currency, terms }
+        Self { id: flat.id, product: flat.product, seats: flat.seats.0, price: flat.price.0, currency, terms }
     }
 }
 
@@ -280,13 +295,15 @@ impl From<Plan> for FlatPlan {
             id,
             product,
             kind: terms.kind,
-            seats,
+            seats: SeatLimit(seats),
             duration_days: terms.duration_days,
             updates_days: terms.updates_days,
             grace_days: terms.grace_days,
             lease_seconds: terms.lease_seconds,
             allow_rebind: terms.allow_rebind,
             self_service: !terms.no_self_service,
+            free_staging: terms.free_staging,
+            deactivations_per_month: terms.deactivations_per_month,
             price: Amount(price),
             currency,
             policy: terms.policy,

@@ -97,3 +97,57 @@ impl Purchase {
         Some(successor.filter(|_| has_moved).map_or(ordered, |seat| &seat.name))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::domain::fixtures::{day, plan};
+    use crate::domain::plan::Kind;
+
+    fn order(kind: OrderKind, expiry: i64) -> Order {
+        Order {
+            purchase: PurchaseId { id: "1".into(), is_test: false },
+            kind,
+            plan: "pro".into(),
+            not_for_resale: false,
+            start: day(0).date_naive(),
+            expiry: day(expiry).date_naive(),
+            fingerprint: None,
+            buyer: Buyer::default(),
+        }
+    }
+
+    fn paid_through_day_60() -> Purchase {
+        let mut purchase = Purchase::default();
+        purchase.accept(&order(OrderKind::Renew, 60));
+        purchase
+    }
+
+    #[test]
+    fn a_repeated_or_late_order_has_settled() {
+        for (kind, expiry, has_settled) in [
+            (OrderKind::Renew, 60, true),
+            (OrderKind::Renew, 30, true),
+            (OrderKind::Upgrade, 60, false),
+            (OrderKind::Renew, 90, false),
+        ] {
+            assert_eq!(paid_through_day_60().has_settled(&order(kind, expiry)), has_settled, "{kind} {expiry}");
+        }
+    }
+
+    #[test]
+    fn a_new_period_costs_the_price_and_an_upgrade_the_difference() {
+        let former = plan(Kind::Subscription, Some(30), None);
+        for (expiry, price, currency, not_for_resale, charge) in [
+            (90, 25, "USD", false, 25),
+            (60, 25, "USD", false, 15),
+            (60, 5, "USD", false, 0),
+            (60, 25, "EUR", false, 25),
+            (90, 25, "USD", true, 0),
+        ] {
+            let plan = Plan { price: price.into(), currency: currency.into(), ..former.clone() };
+            let order = Order { not_for_resale, ..order(OrderKind::Upgrade, expiry) };
+            assert_eq!(paid_through_day_60().charge(&order, &plan, Some(&former)), charge.into());
+        }
+    }
+}

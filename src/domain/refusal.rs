@@ -28,6 +28,8 @@ pub enum Refusal {
     TransferLimit,
     #[error("the release is outside the license's update window")]
     UpdatesEnded,
+    #[error("the link has expired; check for updates again")]
+    LinkExpired,
     #[error("the feature is not metered, and has no amount")]
     NotMetered,
     #[error("usage would exceed the allocation")]
@@ -55,6 +57,7 @@ impl Refusal {
             Self::NoSelfService => "self_service_off",
             Self::TransferLimit => "transfer_limit_reached",
             Self::UpdatesEnded => "updates_ended",
+            Self::LinkExpired => "link_expired",
             Self::NotMetered => "not_metered",
             Self::OverAllocation => "over_allocation",
             Self::BelowZero => "below_zero",

@@ -9,6 +9,7 @@ use super::{Error, Keystead};
 use crate::domain::event::Actor;
 use crate::domain::license::{License, LicenseRef};
 use crate::domain::seat::Via;
+use crate::domain::text::Problem;
 use crate::formats::updatepulse::{input, license_query};
 use crate::service;
 use crate::service::access::tokens;
@@ -45,8 +46,8 @@ impl Keystead {
 
     /// Changes what is in `fields`, an object with those of the License API's `edit`.
     pub async fn edit_license(&self, key: &str, fields: &Value) -> Result<LicenseView, Error> {
-        let edit = input::edit(members(fields)?).map_err(Error::new)?;
-        let decide = |license: &License| Ok(input::without_echoes(edit, license, self.app.now()));
+        let fields = members(fields)?;
+        let decide = |license: &License| Ok(input::edit(fields, license, self.app.now()).map_err(Problem::from)?);
         self.view(licenses::edit(&self.app, &ACTOR, LicenseRef::Key(key), decide).await)
     }
 
@@ -72,7 +73,8 @@ impl Keystead {
 
     async fn move_seat(&self, key: &str, site: &str, action: Action) -> service::Result<License> {
         let outcome =
-            seats::request(&self.app, &ACTOR, Presented { key, product: None }, site, Via::Site, action).await?;
+            seats::request_and_list(&self.app, &ACTOR, Presented { key, product: None }, site, Via::Site, action)
+                .await?;
         outcome.verdict?;
         Ok(outcome.found.license)
     }

@@ -8,6 +8,7 @@ use axum::routing::get;
 
 use super::server::files;
 use super::server::rejection::Rejection;
+use crate::domain::refusal::Refusal;
 use crate::service::releases::downloads;
 use crate::service::{App, Error};
 
@@ -19,5 +20,9 @@ async fn download(State(app): State<App>, uri: Uri, headers: HeaderMap) -> Resul
     let release_id = uri.path().rsplit('/').nth(1).and_then(|id| id.parse().ok()).ok_or(Error::Denied)?;
     let mut query = form_urlencoded::parse(uri.query().unwrap_or_default().as_bytes());
     let (_, token) = query.find(|(name, _)| name == "token").ok_or(Error::Denied)?;
-    Ok(files::send(&app, &downloads::open_link(&app, release_id, &token).await?, &headers)?)
+    let release = downloads::open_link(&app, release_id, &token).await.map_err(|error| match error {
+        Error::Refused(cause @ (Refusal::NotSeated | Refusal::LinkExpired)) => Rejection::forbidden(&cause),
+        other => other.into(),
+    })?;
+    Ok(files::send(&app, &release, &headers)?)
 }

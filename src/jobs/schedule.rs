@@ -24,6 +24,7 @@ struct Job {
 
 const JOBS: &[Job] = &[
     Job { name: "expiries", every: TimeDelta::seconds(10), run: |app| Box::pin(expiries::announce(app)) },
+    Job { name: "leases", every: TimeDelta::seconds(10), run: |app| Box::pin(expiries::delete_lapsed_seats(app)) },
     Job { name: "figures", every: TimeDelta::minutes(5), run: |app| Box::pin(overview::roll_up(app)) },
     Job {
         name: "tokens",

@@ -19,8 +19,8 @@ pub use runtime::error::{Entity, Error, Result};
 pub fn queues() -> runtime::batch::Queues {
     runtime::batch::Queues::default()
         .with::<runtime::catalog_cache::Revision>()
-        .with::<licensing::look_up::Key>()
-        .with::<licensing::look_up::SummaryKey>()
+        .with::<licensing::look_up::Request>()
+        .with::<licensing::last_seen::Sighting>()
         .with::<licensing::seats::Request>()
         .with::<licensing::usage::Report>()
         .with::<crate::domain::event::CheckIn>()

@@ -2,7 +2,7 @@
 
 use sqlx::QueryBuilder;
 
-use super::rows::{self, column, from_row};
+use super::rows::{self, column, deep_json, from_row};
 use super::{Db, Result};
 use crate::domain::page::{Page, PageRequest};
 use crate::domain::time::Time;
@@ -14,7 +14,7 @@ from_row!(Delivery {
     public_id,
     topic,
     description,
-    content,
+    content: deep_json,
     created_at,
     status,
     attempts,

@@ -3,13 +3,13 @@
 use sqlx::postgres::PgRow;
 use sqlx::{FromRow, QueryBuilder, Row};
 
-use super::rows::{self, column, from_row, json_text};
+use super::rows::{self, column, deep_json, from_row, json_text};
 use super::{Db, Result};
 use crate::domain::event::{Event, EventFilter, EventKind};
 use crate::domain::page::{Page, PageRequest};
 use crate::domain::time::Time;
 
-from_row!(Event { at, kind, subject, license_id, actor, address, detail });
+from_row!(Event { at, kind, subject, license_id, actor, address, detail: deep_json });
 
 struct Numbered(i64, Event);
 

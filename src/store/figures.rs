@@ -127,7 +127,7 @@ pub async fn count_totals(db: impl Db<'_>, now: Time) -> Result<Totals> {
         "WITH running AS NOT MATERIALIZED (SELECT id FROM licenses WHERE state = 'active' AND (runs_until IS NULL OR runs_until > $1))
          SELECT (SELECT count(*) FROM running) AS running,
                 (SELECT count(*) FROM activations JOIN running ON running.id = license_id
-                 WHERE NOT reserved AND (lease_until IS NULL OR lease_until > $1)) AS seats",
+                 WHERE NOT reserved AND NOT staging AND (lease_until IS NULL OR lease_until > $1)) AS seats",
     );
     query.bind(now).fetch_one(db).await
 }

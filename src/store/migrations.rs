@@ -37,7 +37,8 @@ pub fn newest() -> i64 {
 
 /// Brings the schema up to date. Nodes that start together take turns under an advisory lock.
 pub async fn run(conn: &mut Conn) -> anyhow::Result<()> {
-    run_to(conn, newest()).await
+    run_to(conn, newest()).await?;
+    Ok(super::licenses::seats::fill_site_names(conn).await?)
 }
 
 pub async fn run_to(conn: &mut Conn, version: i64) -> anyhow::Result<()> {

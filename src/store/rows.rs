@@ -1,5 +1,9 @@
 //! How rows become domain types, and lists become array parameters.
 
+use std::collections::BTreeMap;
+
+use serde_json::Value;
+use serde_json::value::RawValue;
 use sqlx::postgres::{PgTypeInfo, PgValueRef};
 use sqlx::{Decode, Postgres, Type};
 
@@ -51,6 +55,15 @@ pub fn column<'a, T, V>(items: &'a [T], field: impl Fn(&'a T) -> V) -> Vec<V> {
 /// For `json` columns. They keep member order and accept `\u0000`, which `jsonb` does not.
 pub fn json_text(value: &impl serde::Serialize) -> String {
     serde_json::to_string(value).expect("stored types have text keys only")
+}
+
+/// Reads stored JSON that wraps a license's own data. An earlier release took data so deep that the whole can pass the
+/// parser's limit, so what does is read a level at a time.
+pub fn deep_json(json: &RawValue) -> Value {
+    serde_json::from_str(json.get()).unwrap_or_else(|_| {
+        let members = serde_json::from_str::<BTreeMap<String, &RawValue>>(json.get()).unwrap_or_default();
+        members.into_iter().map(|(name, part)| (name, deep_json(part))).collect()
+    })
 }
 
 /// A `LIKE` pattern for everything that starts with `text`.

@@ -13,6 +13,7 @@ use crate::domain::event::Actor;
 use crate::domain::license::{License, LicenseFilter};
 use crate::domain::license_edit::LicenseEdit;
 use crate::domain::page::PageRequest;
+use crate::domain::seat::SeatQuery;
 use crate::formats::catalog_file;
 use crate::service::App;
 use crate::service::catalog::apply;
@@ -34,7 +35,8 @@ pub async fn prepare(app: &App) -> anyhow::Result<String> {
     }
     let filter =
         LicenseFilter { search: Some(CUSTOMER.to_owned()), plan: Some(PLAN.to_owned()), ..LicenseFilter::default() };
-    let Some(license) = licenses::search(app, &filter, PageRequest::first(100)).await?.items.pop() else {
+    let Some(license) = licenses::search(app, &filter, &SeatQuery::ALL, PageRequest::first(100)).await?.items.pop()
+    else {
         return Ok(
             "\nThis database already holds data, so no samples were added. For a demo, choose another --data-dir.\n\n"
                 .to_owned(),

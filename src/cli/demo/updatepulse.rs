@@ -11,6 +11,7 @@ use crate::cli::output::shell_word;
 use crate::domain::license::LicenseFilter;
 use crate::domain::page::PageRequest;
 use crate::domain::release::Channel;
+use crate::domain::seat::SeatQuery;
 use crate::formats::updatepulse::{input, record};
 use crate::service::App;
 use crate::service::licensing::issuing::{self, NewLicense};
@@ -44,7 +45,8 @@ pub async fn seed(app: &App) -> anyhow::Result<()> {
 
 pub async fn tour(app: &App) -> anyhow::Result<String> {
     let filter = LicenseFilter { product: Some(SLUG.to_owned()), ..LicenseFilter::default() };
-    let Some(license) = licenses::search(app, &filter, PageRequest::first(100)).await?.items.pop() else {
+    let Some(license) = licenses::search(app, &filter, &SeatQuery::ALL, PageRequest::first(100)).await?.items.pop()
+    else {
         return Ok(String::new());
     };
     let call = |api: &str, fields: &[(&str, &str)]| {

@@ -7,6 +7,7 @@ use crate::cli::Context;
 use crate::cli::output::Output;
 use crate::domain::license::{License, LicenseRef};
 use crate::domain::seat::Via;
+use crate::domain::text::Problem;
 use crate::formats::updatepulse::{input, license_query, record};
 use crate::service::licensing::issuing::{self, NewLicense};
 use crate::service::licensing::look_up::{self, Presented};
@@ -73,18 +74,19 @@ impl Command {
                 issuing::issue(app, actor, NewLicense { key: Some(key), customer: None, fields }).await?
             }
             Self::EditLicense { license_data } => {
-                let edit = input::edit(&license_data)?;
                 let text = |name| license_data.get(name).and_then(input::scalar);
                 let key = text("license_key");
                 let by_id = || text("id")?.parse().ok().map(LicenseRef::Id);
                 let wanted =
                     key.as_deref().map(LicenseRef::Key).or_else(by_id).context("license_key or id is required")?;
-                licenses::edit(app, actor, wanted, |license| Ok(input::without_echoes(edit, license, app.now())))
-                    .await?
+                licenses::edit(app, actor, wanted, |license| {
+                    Ok(input::edit(&license_data, license, app.now()).map_err(Problem::from)?)
+                })
+                .await?
             }
             Self::ReadLicense { license_key_or_id } => find(app, &license_key_or_id).await?,
             Self::CheckLicense { license_key_or_id } => {
-                return Ok(document(json!(record::checked(find(app, &license_key_or_id).await?.summary(app.now())))));
+                return Ok(document(json!(record::checked(&find(app, &license_key_or_id).await?, app.now()))));
             }
             Self::DeleteLicense { license_key_or_id } => {
                 let id = find(app, &license_key_or_id).await?.id;
@@ -107,7 +109,8 @@ impl Site {
     async fn request(mut self, Context { app, actor }: &Context<'_>, action: Action) -> anyhow::Result<Output> {
         let domain = input::domain(&json!(self.domain.pop()))?;
         let presented = Presented { key: &self.license_key, product: self.domain.first().map(String::as_str) };
-        let Outcome { found, verdict } = seats::request(app, actor, presented, &domain, Via::Site, action).await?;
+        let Outcome { found, verdict } =
+            seats::request_and_list(app, actor, presented, &domain, Via::Site, action).await?;
         let mut output = record::license(&found.license, found.now);
         output.insert("license_signature".into(), record::signature(&found.license, &verdict?.name).into());
         Ok(document(output))

@@ -41,6 +41,10 @@ struct SeatDetails {
     activated_at: Time,
     #[serde(skip_serializing_if = "Option::is_none")]
     lease_until: Option<Time>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    staging: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    last_seen_at: Option<Time>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -53,13 +57,26 @@ struct MeterDetails {
 
 impl Details {
     pub fn of(license: &License, now: Time) -> Self {
-        let seat = |Seat { name, via, label, reserved, activated_at, lease_until, position: _ }| SeatDetails {
+        let seat = |Seat {
+                        name,
+                        via,
+                        label,
+                        reserved,
+                        activated_at,
+                        lease_until,
+                        staging,
+                        last_seen_at,
+                        site: _,
+                        position: _,
+                    }| SeatDetails {
             name,
             via,
             label,
             reserved,
             activated_at,
             lease_until,
+            staging,
+            last_seen_at,
         };
         let meter = |Meter { feature, used, counted_at }| MeterDetails { feature, used: Amount(used), counted_at };
         Self {
@@ -99,13 +116,12 @@ impl Details {
     /// In their listed order.
     pub fn seats(&self) -> impl Iterator<Item = Seat> {
         self.seats.iter().zip(0..).map(|(seat, position)| Seat {
-            name: seat.name.clone(),
-            via: seat.via,
             label: seat.label.clone(),
-            position,
             reserved: seat.reserved,
-            activated_at: seat.activated_at,
             lease_until: seat.lease_until,
+            staging: seat.staging,
+            last_seen_at: seat.last_seen_at,
+            ..Seat::new(&seat.name, seat.via, position, seat.activated_at)
         })
     }
 

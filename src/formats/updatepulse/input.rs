@@ -6,11 +6,10 @@ use serde_json::{Map, Value};
 use super::record::{self, NO_DATE};
 use crate::crypto::random;
 use crate::domain::license::{License, Stage, State};
-use crate::domain::license_edit::LicenseEdit;
+use crate::domain::license_edit::{LicenseEdit, check_data};
 use crate::domain::seat;
 use crate::domain::text::{self, MAX_NAME, Problem};
 use crate::domain::time::{Time, end_of_day, is_writable, start_of_day};
-use crate::formats::php::form::MAX_DEPTH;
 
 const MIN_DOMAIN_BYTES: usize = 5;
 
@@ -19,9 +18,15 @@ const MIN_DOMAIN_BYTES: usize = 5;
 #[error("{}", .0.join(" "))]
 pub struct BadFields(pub Vec<String>);
 
+impl From<BadFields> for Problem {
+    fn from(bad: BadFields) -> Self {
+        Self { field: "record", message: bad.0.join("\n") }
+    }
+}
+
 /// The key, random unless one is given, and the rest of a new license.
 pub fn addition(fields: &Map<String, Value>) -> Result<(String, LicenseEdit), BadFields> {
-    let mut reader = Reader { fields, errors: Vec::new() };
+    let mut reader = Reader { fields, license: None, errors: Vec::new() };
     for name in ["email", "date_created", "package_slug", "package_type"] {
         if fields.get(name).is_none_or(Value::is_null) {
             reader.errors.push(format!("{name} is required."));
@@ -36,14 +41,18 @@ pub fn addition(fields: &Map<String, Value>) -> Result<(String, LicenseEdit), Ba
     Ok((key.unwrap_or_else(random::hex::<16>), edit))
 }
 
-/// What an edit sends; pass it through [`without_echoes`] once the license is known.
-pub fn edit(fields: &Map<String, Value>) -> Result<LicenseEdit, BadFields> {
-    Reader { fields, errors: Vec::new() }.finish()
-}
-
-/// Scripts send a whole record back with one field changed. A record shows less than is stored (days for
-/// instants, one status for state and clock), so what comes back as it was shown must change nothing.
-pub fn without_echoes(mut edit: LicenseEdit, license: &License, now: Time) -> LicenseEdit {
+/// What an edit changes. Scripts send a whole record back with one field changed. A record shows less than is stored
+/// (days for instants, one status for state and clock), and can hold what an edit would refuse, such as no email.
+/// So what comes back as it was shown changes nothing.
+pub fn edit(fields: &Map<String, Value>, license: &License, now: Time) -> Result<LicenseEdit, BadFields> {
+    let shown = record::license(license, now);
+    let mut fields = fields.clone();
+    for name in ["email", "allowed_domains", "data", "package_slug"] {
+        if fields.get(name).map(as_in_a_form) == shown.get(name).map(as_in_a_form) {
+            fields.shift_remove(name);
+        }
+    }
+    let mut edit = Reader { fields: &fields, license: Some(license), errors: Vec::new() }.finish()?;
     let same_day = |sent: Option<Time>, stored| record::date(sent) == record::date(stored);
     edit.issued_at.take_if(|sent| same_day(Some(*sent), Some(license.issued_at)));
     edit.renewed_at.take_if(|sent| same_day(*sent, license.renewed_at));
@@ -53,13 +62,25 @@ pub fn without_echoes(mut edit: LicenseEdit, license: &License, now: Time) -> Li
     if edit.expires_at.is_none() && record::status(license, now) == "expired" {
         edit.state.take_if(|state| *state == State::Expired);
     }
-    edit
+    // A later expiry is how a shop renews here, and it has no field for the update window.
+    edit.is_sale = license.expires_at.is_some() && edit.expires_at.flatten() > license.expires_at;
+    Ok(edit)
+}
+
+/// A form sends every number as text.
+fn as_in_a_form(value: &Value) -> Value {
+    match value {
+        Value::Number(number) => number.to_string().into(),
+        Value::Array(items) => items.iter().map(as_in_a_form).collect(),
+        Value::Object(members) => members.iter().map(|(name, value)| (name.clone(), as_in_a_form(value))).collect(),
+        other => other.clone(),
+    }
 }
 
 /// The one site that `activate` and `deactivate` name.
 pub fn domain(value: &Value) -> Result<String, BadFields> {
     let only = |domains: Vec<String>| <[String; 1]>::try_from(domains).map_err(|_| "must name one domain".to_owned());
-    domains(value)
+    domains(value, None)
         .and_then(only)
         .map(|[domain]| domain)
         .map_err(|fault| BadFields(vec![format!("allowed_domains {fault}.")]))
@@ -98,20 +119,22 @@ pub fn parse_day(text: &str) -> Result<Option<NaiveDate>, String> {
 
 struct Reader<'a> {
     fields: &'a Map<String, Value>,
+    /// The one that is being edited.
+    license: Option<&'a License>,
     errors: Vec<String>,
 }
 
 impl Reader<'_> {
     fn finish(mut self) -> Result<LicenseEdit, BadFields> {
         let (state, stage) = self.text("status", status).unzip();
-        let data = self.value("data", data);
+        let (data, license) = (self.value("data", data), self.license);
         let edit = LicenseEdit {
             state,
             stage: stage.flatten(),
             seat_limit: self.text("max_allowed_domains", |text| {
                 text.trim().parse().ok().filter(|limit| *limit >= 1).ok_or("must be a whole number, at least 1".into())
             }),
-            seats: self.value("allowed_domains", domains),
+            seats: self.value("allowed_domains", |value| domains(value, license)),
             owner_name: self.free_text("owner_name"),
             email: self
                 .text("email", |text| if text.is_empty() { Err("must not be empty".into()) } else { storable(text) }),
@@ -162,10 +185,15 @@ pub fn status(text: &str) -> Result<(State, Option<Stage>), String> {
     }
 }
 
-/// A form cannot hold an empty list, so empty text stands for one.
-fn domains(value: &Value) -> Result<Vec<String>, String> {
+/// A form cannot hold an empty list, so empty text stands for one. A short name may stay if `license` has it already.
+fn domains(value: &Value, license: Option<&License>) -> Result<Vec<String>, String> {
+    // With seats unread, the edit is judged again once they are.
+    let may_stay = |name: &str| {
+        license
+            .is_some_and(|license| !license.has_read_all_seats() || license.seats.iter().any(|seat| seat.name == name))
+    };
     let domain = |value: &Value| {
-        let name = scalar(value).filter(|name| name.len() >= MIN_DOMAIN_BYTES);
+        let name = scalar(value).filter(|name| name.len() >= MIN_DOMAIN_BYTES || may_stay(name));
         let name = name.ok_or_else(|| format!("must be names of at least {MIN_DOMAIN_BYTES} bytes"))?;
         seat::check_name(&name).map(|()| name).map_err(fault)
     };
@@ -176,10 +204,6 @@ fn domains(value: &Value) -> Result<Vec<String>, String> {
     }
 }
 
-fn depth(value: &Value) -> usize {
-    items(value).map_or(0, |items| 1 + items.into_iter().map(depth).max().unwrap_or(0))
-}
-
 /// The caller's own fields, and the two that Keystead keeps apart from them.
 pub fn data(value: &Value) -> Result<LicenseEdit, String> {
     let value = match value.as_str() {
@@ -187,15 +211,12 @@ pub fn data(value: &Value) -> Result<LicenseEdit, String> {
         Some(json) => serde_json::from_str(json).unwrap_or_default(),
         None => value.clone(),
     };
-    // It is stored inside other JSON, such as a webhook's, which must stay shallow enough to read back.
-    if depth(&value) > MAX_DEPTH {
-        return Err(format!("must be nested at most {MAX_DEPTH} levels deep"));
-    }
     let mut data = match value {
         Value::Object(members) => members,
         Value::Array(items) => items.into_iter().enumerate().map(|(index, item)| (index.to_string(), item)).collect(),
         _ => return Err("must be an array or a JSON object".into()),
     };
+    check_data(&data).map_err(fault)?;
     let owner = data.shift_remove("api_owner").as_ref().and_then(scalar).map(|owner| storable(&owner)).transpose()?;
     let instant = |text: String| {
         let time = text.parse().ok().and_then(|seconds| DateTime::from_timestamp(seconds, 0));

@@ -1,7 +1,5 @@
 //! Licenses and packages in UpdatePulse's words, as its APIs and every webhook carry them.
 
-use std::borrow::Cow;
-
 use serde::{Serialize, Serializer};
 use serde_json::{Map, Value, json};
 
@@ -9,22 +7,17 @@ use crate::crypto::license_signature::{self, Keys};
 use crate::domain::license::{License, Standing, State};
 use crate::domain::product::{Product, ProductKind};
 use crate::domain::release::{Release, StoredFile};
-use crate::domain::summary::Summary;
-use crate::domain::time::Time;
+use crate::domain::time::{Time, rfc3339};
 use crate::domain::token::Token;
 use crate::domain::webhook::Topic;
 
 pub const NO_DATE: &str = "0000-00-00";
 
-pub fn status(license: &License, now: Time) -> &'static str {
-    status_of(&license.summary(now))
-}
-
 /// Unlike the other protocols, UpdatePulse lets expiry outrank a hold.
-fn status_of(license: &Summary) -> &'static str {
+pub fn status(license: &License, now: Time) -> &'static str {
     match license.state {
         State::Blocked | State::Revoked => "blocked",
-        _ if license.has_run_out => "expired",
+        _ if license.has_run_out(now) => "expired",
         State::Expired => "expired",
         State::Suspended => "on-hold",
         State::Active => license.stage.as_str(),
@@ -35,8 +28,9 @@ pub fn date(time: Option<Time>) -> String {
     time.map_or_else(|| NO_DATE.to_owned(), |time| time.date_naive().to_string())
 }
 
-pub fn domains(license: &License) -> Vec<&str> {
-    license.held_seats().map(|seat| seat.name.as_str()).collect()
+/// `None` unless every seat was read, so that part of the list never passes for the whole.
+pub fn domains(license: &License) -> Option<Vec<&str>> {
+    license.has_read_all_seats().then(|| license.held_seats().map(|seat| seat.name.as_str()).collect())
 }
 
 pub fn keys(license: &License) -> Keys<'_> {
@@ -51,32 +45,32 @@ pub fn signature(license: &License, domain: &str) -> String {
 /// What anyone who has the key may see. Each action adds a few fields of its own.
 #[derive(Serialize)]
 pub struct Public<'a, Extra> {
-    license_key: Cow<'a, str>,
+    license_key: &'a str,
     status: &'static str,
     date_created: String,
     date_renewed: String,
     date_expiry: String,
-    package_slug: Cow<'a, str>,
+    package_slug: &'a str,
     package_type: ProductKind,
     #[serde(flatten)]
     extra: Extra,
 }
 
-pub fn public<Extra>(license: Summary<'_>, extra: Extra) -> Public<'_, Extra> {
+pub fn public<Extra>(license: &License, now: Time, extra: Extra) -> Public<'_, Extra> {
     Public {
-        status: status_of(&license),
-        license_key: license.key,
+        status: status(license, now),
+        license_key: &license.key,
         date_created: date(Some(license.issued_at)),
         date_renewed: date(license.renewed_at),
         date_expiry: date(license.expires_at),
-        package_slug: license.product,
+        package_slug: &license.product,
         package_type: license.package_type,
         extra,
     }
 }
 
 /// The answer to `check`.
-pub fn checked(license: Summary<'_>) -> impl Serialize {
+pub fn checked(license: &License, now: Time) -> impl Serialize {
     #[derive(Serialize)]
     struct Counts {
         #[serde(serialize_with = "as_text")]
@@ -84,16 +78,17 @@ pub fn checked(license: Summary<'_>) -> impl Serialize {
         #[serde(serialize_with = "as_text")]
         max_allowed_domains: i32,
         #[serde(serialize_with = "as_text")]
-        used_allowed_domains: usize,
-        num_allowed_domains: usize,
+        used_allowed_domains: i32,
+        num_allowed_domains: i32,
     }
+    let seats = license.seat_counts();
     let counts = Counts {
         id: license.id,
         max_allowed_domains: license.seat_limit,
-        used_allowed_domains: license.seats_held,
-        num_allowed_domains: license.seats_held,
+        used_allowed_domains: seats.held() - seats.staging,
+        num_allowed_domains: seats.held(),
     };
-    public(license, counts)
+    public(license, now, counts)
 }
 
 pub fn as_text<S: Serializer>(value: &impl std::fmt::Display, serializer: S) -> Result<S::Ok, S::Error> {
@@ -128,6 +123,13 @@ pub fn license(license: &License, now: Time) -> Map<String, Value> {
     if license.standing(now) == Standing::Grace {
         record.insert("in_grace".into(), true.into());
     }
+    record
+}
+
+/// The record as webhooks carry it. Its `date_expiry` is only a day, so it has the instant too.
+pub fn announced(subject: &License, now: Time) -> Map<String, Value> {
+    let mut record = license(subject, now);
+    record.insert("expires_at".into(), subject.expires_at.map(rfc3339).into());
     record
 }
 

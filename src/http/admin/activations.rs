@@ -1,4 +1,5 @@
 use axum::Json;
+use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::router::OpenApiRouter;
@@ -7,9 +8,11 @@ use utoipa_axum::routes;
 use super::Answer;
 use super::access::Admin;
 use super::input::{Body, Id, Params};
+use super::paging::{Listing, Paging};
 use crate::domain::license::{License, LicenseRef};
 use crate::domain::seat::Via;
-use crate::service::licensing::look_up::Presented;
+use crate::service::licensing::look_up::{self, Presented};
+use crate::service::licensing::seat_lists::{self, SeatFilter};
 use crate::service::licensing::seats::{self, Action, Outcome};
 use crate::service::runtime::view::Activation;
 use crate::service::{App, Error};
@@ -18,21 +21,36 @@ pub fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::default().routes(routes!(list_activations, add_activation, free_seat))
 }
 
-/// Every seat of one license that is in use.
+/// The seats of one license that are in use.
 #[derive(Serialize, ToSchema)]
 struct ActivationList {
     items: Vec<Activation>,
+    /// Send it as `cursor` for the next page. Null on the last.
+    #[schema(required)]
+    next_cursor: Option<String>,
 }
 
-fn activations(admin: &Admin, license: &License) -> Answer<ActivationList> {
-    Ok(Json(ActivationList { items: admin.view(license).activations }))
+fn activations(license: &License) -> Answer<ActivationList> {
+    Ok(Json(ActivationList { items: license.held_seats().map(Activation::new).collect(), next_cursor: None }))
 }
 
 /// List a license's activations
-#[utoipa::path(get, path = "/licenses/{id}/activations", tag = "Activations", params(("id" = i64, Path)),
+///
+/// Without `limit` and `cursor`, the reply holds all of them.
+#[utoipa::path(get, path = "/licenses/{id}/activations", tag = "Activations", params(("id" = i64, Path), Paging),
     responses((status = 200, description = "Oldest first.", body = ActivationList)))]
-async fn list_activations(admin: Admin, Id(id): Id<i64>) -> Answer<ActivationList> {
-    activations(&admin, &admin.license(id).await?)
+async fn list_activations(
+    admin: Admin,
+    Id(id): Id<i64>,
+    Listing(paging, IgnoredAny): Listing<IgnoredAny>,
+) -> Answer<ActivationList> {
+    if !paging.is_asked_for() {
+        return activations(&look_up::find(&admin.app, LicenseRef::Id(id)).await?.license);
+    }
+    let held = SeatFilter { without_reserved: true, ..SeatFilter::default() };
+    let page = seat_lists::page(&admin.app, admin.license(id).await?.id, held, paging.request()?).await?;
+    let items = page.items.iter().map(Activation::new).collect();
+    Ok(Json(ActivationList { items, next_cursor: page.next.map(|next| next.to_string()) }))
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -59,9 +77,9 @@ async fn add_activation(admin: Admin, Id(id): Id<i64>, Body(new): Body<NewActiva
     let presented = Presented { key: &license.key, product: None };
     let (via, action) = (new.via.unwrap_or(Via::Client), Action::activate(&new.label.unwrap_or_default()));
     let Outcome { found, verdict } =
-        seats::request(&admin.app, &admin.actor, presented, &new.fingerprint, via, action).await?;
+        seats::request_and_list(&admin.app, &admin.actor, presented, &new.fingerprint, via, action).await?;
     verdict.map_err(Error::from)?;
-    activations(&admin, &found.license)
+    activations(&found.license)
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -74,9 +92,9 @@ struct Holder {
 
 /// Free a seat
 ///
-/// Frees any seat, held or reserved, with no wait and no transfer counted.
+/// Frees any seat, held or reserved, with no wait and no transfer counted. Freeing a reserved seat gives its transfer back.
 #[utoipa::path(delete, path = "/licenses/{id}/activations", tag = "Activations", params(("id" = i64, Path), Holder),
     responses((status = 200, description = "The activations that are left.", body = ActivationList)))]
 async fn free_seat(admin: Admin, Id(id): Id<i64>, Params(holder): Params<Holder>) -> Answer<ActivationList> {
-    activations(&admin, &seats::free(&admin.app, &admin.actor, LicenseRef::Id(id), &holder.fingerprint).await?)
+    activations(&seats::free(&admin.app, &admin.actor, LicenseRef::Id(id), &holder.fingerprint).await?)
 }

@@ -62,8 +62,11 @@ pub async fn read_json<T: DeserializeOwned>(app: &App, request: Request) -> Resu
     // A struct alone would also take an array of its fields.
     let object: Map<String, Value> = serde_json::from_slice(bytes)
         .map_err(|error| Rejection::bad_request(format!("The body must be a JSON object in UTF-8: {error}.")))?;
-    let Json(typed) = Json::from_bytes(bytes).map_err(|error| unreadable("body", &error))?;
-    Ok((typed, object.into()))
+    Ok((parse_body(bytes)?, object.into()))
+}
+
+pub fn parse_body<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, Rejection> {
+    Json::from_bytes(bytes).map(|Json(typed)| typed).map_err(|error| unreadable("body", &error))
 }
 
 fn unreadable(part: &str, rejection: &dyn std::error::Error) -> Rejection {

@@ -1,16 +1,21 @@
 //! The bodies that issue and edit a license.
 
+use axum::extract::{FromRequest, Request};
 use serde::Deserialize;
-use serde_json::{Map, Value};
+use serde_json::{Map, Value, json};
 use utoipa::ToSchema;
 
-use super::input::{End, clearable};
+use super::input::{End, clearable, parse_body, read_json};
 use crate::domain::customer::CustomerRef;
 use crate::domain::license::{License, State};
 use crate::domain::license_edit::LicenseEdit;
+use crate::domain::seat::SeatLimit;
 use crate::domain::text::Problem;
 use crate::domain::time::Time;
+use crate::http::server::rejection::Rejection;
 use crate::service::licensing::issuing;
+use crate::service::runtime::view::LicenseView;
+use crate::service::{App, Error};
 
 /// Needs a `plan`, or for a license without one a `product`.
 #[derive(Deserialize, ToSchema)]
@@ -34,10 +39,9 @@ pub struct NewLicense {
     company: Option<String>,
     /// Your order or transaction number.
     order: Option<String>,
-    /// Instead of the plan's number.
-    #[schema(minimum = 1)]
-    seats: Option<i32>,
-    /// Instead of the plan's: RFC 3339, or a date, which counts whole.
+    /// Instead of the plan's: a number, or `unlimited`.
+    seats: Option<SeatLimit>,
+    /// Instead of the plan's: RFC 3339, or a date, meaning the end of that day.
     #[schema(value_type = Option<String>, examples("2030-12-31"))]
     expires_at: Option<End>,
     /// Instead of the plan's: the end of the update window.
@@ -45,6 +49,8 @@ pub struct NewLicense {
     updates_until: Option<End>,
     /// Signed into Engine v1 payloads, where the customer can read them.
     notes: Option<String>,
+    /// For your staff alone: no customer, app or webhook is sent them.
+    staff_notes: Option<String>,
     /// Your own fields.
     #[schema(value_type = Option<Object>)]
     data: Option<Map<String, Value>>,
@@ -67,10 +73,11 @@ impl TryFrom<NewLicense> for issuing::NewLicense {
             email: new.email,
             company: new.company,
             order_ref: new.order,
-            seat_limit: new.seats,
+            seat_limit: new.seats.map(|limit| limit.0),
             expires_at: new.expires_at.map(|End(end)| Some(end)),
             updates_until: new.updates_until.map(|End(end)| Some(end)),
             notes: new.notes.map(Some),
+            staff_notes: new.staff_notes.map(Some),
             data: new.data,
             ..LicenseEdit::default()
         };
@@ -78,12 +85,12 @@ impl TryFrom<NewLicense> for issuing::NewLicense {
     }
 }
 
-/// What is absent stays as it is.
-#[derive(Deserialize, ToSchema)]
+/// What is absent stays as it is. A license that was read can be sent back whole, with its `id` or `key`.
+#[derive(Clone, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 #[schema(as = LicenseEdit, examples(json!({ "seats": 5, "expires_at": "2030-12-31" })))]
 pub struct Edit {
-    /// Copies this plan's terms and seats as they are now. Dates stay.
+    /// Copies this plan's terms and seats as they are now. The dates follow from the two plans, unless they are given too.
     plan: Option<String>,
     /// `active` also lifts a block or a marked expiry. Nothing leads out of `revoked`.
     state: Option<State>,
@@ -91,10 +98,9 @@ pub struct Edit {
     email: Option<String>,
     company: Option<String>,
     order: Option<String>,
-    /// May be fewer than are in use: nobody is evicted.
-    #[schema(minimum = 1)]
-    seats: Option<i32>,
-    /// RFC 3339, or a date, which counts whole. Null: never.
+    /// A number, or `unlimited`. It may be fewer than are in use: nobody is evicted.
+    seats: Option<SeatLimit>,
+    /// RFC 3339, or a date, meaning the end of that day. Null: never.
     #[serde(default, deserialize_with = "clearable")]
     #[schema(value_type = Option<String>, examples("2030-12-31"))]
     expires_at: Option<Option<End>>,
@@ -102,17 +108,61 @@ pub struct Edit {
     #[serde(default, deserialize_with = "clearable")]
     #[schema(value_type = Option<String>, examples("2030-12-31"))]
     updates_until: Option<Option<End>>,
-    /// Null removes them.
+    /// Signed into Engine v1 payloads, where the customer can read them. Null removes them.
     #[serde(default, deserialize_with = "clearable")]
     #[schema(value_type = Option<String>)]
     notes: Option<Option<String>>,
+    /// For your staff alone. Null removes them.
+    #[serde(default, deserialize_with = "clearable")]
+    #[schema(value_type = Option<String>)]
+    staff_notes: Option<Option<String>>,
     /// Replaces all of your own fields.
     #[schema(value_type = Option<Object>)]
     data: Option<Map<String, Value>>,
 }
 
+/// Members of a license that follow from others, or that change by themselves.
+const DERIVED: [&str; 8] =
+    ["kind", "renewed_at", "seats_taken", "activations", "reserved_for", "transfers_left", "features", "issued_at"];
+
+/// The body of an edit: some fields, or a whole license that is sent back.
+pub enum SentEdit {
+    Fields(Box<Edit>),
+    Record(Map<String, Value>),
+}
+
+impl FromRequest<App> for SentEdit {
+    type Rejection = Rejection;
+
+    async fn from_request(request: Request, app: &App) -> Result<Self, Rejection> {
+        let (members, sent): (Map<String, Value>, _) = read_json(app, request).await?;
+        if members.contains_key("id") || members.contains_key("key") {
+            return Ok(Self::Record(members));
+        }
+        Ok(Self::Fields(parse_body(sent.to_string().as_bytes())?))
+    }
+}
+
+impl SentEdit {
+    /// Of a whole license, only what differs is changed.
+    pub fn of(&self, license: &License, now: Time) -> Result<LicenseEdit, Error> {
+        let mut sent = match self {
+            Self::Fields(edit) => return Ok(edit.clone().of(license)),
+            Self::Record(sent) => sent.clone(),
+        };
+        let shown = json!(LicenseView::new(license, now));
+        sent.retain(|name, value| !DERIVED.contains(&name.as_str()) && shown.get(name) != Some(value));
+        // In a license, null is how unlimited seats read.
+        if let Some(seats @ Value::Null) = sent.get_mut("seats") {
+            *seats = "unlimited".into();
+        }
+        let unchangeable = |error| Problem { field: "body", message: format!("The body is not valid: {error}") };
+        Ok(Edit::deserialize(Value::from(sent)).map_err(unchangeable)?.of(license))
+    }
+}
+
 impl Edit {
-    pub fn of(self, license: &License) -> LicenseEdit {
+    fn of(self, license: &License) -> LicenseEdit {
         LicenseEdit {
             plan: self.plan,
             state: self.state,
@@ -120,10 +170,11 @@ impl Edit {
             email: self.email,
             company: self.company,
             order_ref: self.order,
-            seat_limit: self.seats,
+            seat_limit: self.seats.map(|limit| limit.0),
             expires_at: self.expires_at.map(|sent| unless_echoed(sent, license.expires_at)),
             updates_until: self.updates_until.map(|sent| unless_echoed(sent, license.updates_until)),
             notes: self.notes,
+            staff_notes: self.staff_notes,
             data: self.data,
             ..LicenseEdit::default()
         }

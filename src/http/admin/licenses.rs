@@ -9,11 +9,12 @@ use utoipa_axum::routes;
 use super::access::Admin;
 use super::idempotency::{IdempotencyKey, Retryable};
 use super::input::{Body, End, Id};
-use super::license_fields::{Edit, NewLicense};
+use super::license_fields::{Edit, NewLicense, SentEdit};
 use super::paging::{Listing, Paging, list_of};
 use super::{Answer, Fault};
 use crate::domain::license::{License, LicenseFilter, LicenseRef, Standing};
 use crate::domain::page::Page;
+use crate::domain::seat::SeatQuery;
 use crate::domain::text::Problem;
 use crate::service::admin_tasks::Task;
 use crate::service::licensing::licenses::{self, Renewal};
@@ -32,8 +33,9 @@ pub fn routes() -> OpenApiRouter<App> {
 }
 
 impl Admin {
+    /// Without its seats.
     pub async fn license(&self, id: i64) -> Result<License, Error> {
-        Ok(look_up::find(&self.app, LicenseRef::Id(id)).await?.license)
+        Ok(look_up::find_with(&self.app, LicenseRef::Id(id), SeatQuery::COUNTS).await?.license)
     }
 
     pub fn view(&self, license: &License) -> LicenseView {
@@ -74,7 +76,7 @@ async fn list_licenses(admin: Admin, Listing(paging, filter): Listing<Filter>) -
         Filter { key: None, q, product, plan, customer_id, state, ends_before } => {
             let ends_before = ends_before.map(|End(end)| end);
             let filter = LicenseFilter { search: q, product, plan, customer_id, standing: state, ends_before };
-            licenses::search(&admin.app, &filter, page).await?
+            licenses::search(&admin.app, &filter, &SeatQuery::ALL, page).await?
         }
         Filter {
             key: Some(key),
@@ -104,14 +106,16 @@ async fn issue_license(admin: Admin, Retryable(new, idempotent): Retryable<NewLi
 #[utoipa::path(get, path = "/licenses/{id}", tag = "Licenses", params(("id" = i64, Path)),
     responses((status = 200, description = "The license.", body = LicenseView)))]
 async fn get_license(admin: Admin, Id(id): Id<i64>) -> Answer<LicenseView> {
-    Ok(Json(admin.view(&admin.license(id).await?)))
+    Ok(Json(admin.view(&look_up::find(&admin.app, LicenseRef::Id(id)).await?.license)))
 }
 
 /// Edit a license
 #[utoipa::path(patch, path = "/licenses/{id}", tag = "Licenses", params(("id" = i64, Path)), request_body = Edit,
     responses((status = 200, description = "The license.", body = LicenseView)))]
-async fn edit_license(admin: Admin, Id(id): Id<i64>, Body(edit): Body<Edit>) -> Answer<LicenseView> {
-    let license = licenses::edit(&admin.app, &admin.actor, LicenseRef::Id(id), |license| Ok(edit.of(license))).await?;
+async fn edit_license(admin: Admin, Id(id): Id<i64>, edit: SentEdit) -> Answer<LicenseView> {
+    let license =
+        licenses::edit(&admin.app, &admin.actor, LicenseRef::Id(id), |license| edit.of(license, admin.app.now()))
+            .await?;
     Ok(Json(admin.view(&license)))
 }
 
@@ -134,14 +138,14 @@ struct Extension {
     /// Days to add to the time that is left.
     #[schema(minimum = 1)]
     days: Option<u32>,
-    /// The new expiry: RFC 3339, or a date, which counts whole.
+    /// The new expiry: RFC 3339, or a date, meaning the end of that day.
     #[schema(value_type = Option<String>, examples("2030-12-31"))]
     until: Option<End>,
 }
 
 /// Renew a license
 ///
-/// A suspension stays. A perpetual license renews its update window.
+/// A suspension stays. A perpetual license renews its update window instead of its expiry.
 #[utoipa::path(post, path = "/licenses/{id}/renew", tag = "Licenses", params(("id" = i64, Path), IdempotencyKey),
     request_body = Extension, responses((status = 200, description = "The license.", body = LicenseView)))]
 async fn renew_license(

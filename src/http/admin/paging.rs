@@ -29,6 +29,10 @@ pub struct Paging {
 }
 
 impl Paging {
+    pub fn is_asked_for(&self) -> bool {
+        self.cursor.is_some() || self.limit.is_some()
+    }
+
     fn limit(&self) -> u32 {
         self.limit.unwrap_or(DEFAULT_LIMIT)
     }

@@ -75,6 +75,11 @@ impl Rejection {
         Self::new(StatusCode::BAD_REQUEST, Code::InvalidRequest, message)
     }
 
+    /// Names the cause where clients expect the plain code.
+    pub fn forbidden(cause: &Refusal) -> Self {
+        Self::new(StatusCode::FORBIDDEN, Code::Forbidden, sentence(cause))
+    }
+
     pub fn method_not_allowed() -> Self {
         Self::new(StatusCode::METHOD_NOT_ALLOWED, Code::MethodNotAllowed, "This method is not allowed here.")
     }
@@ -165,9 +170,15 @@ impl From<Refusal> for Rejection {
 fn refusal_status(refusal: &Refusal) -> StatusCode {
     use Refusal::*;
     match refusal {
-        Revoked | Suspended | Expired | SeatPinned | TooEarly { .. } | NoSelfService | UpdatesEnded | Vetoed(_) => {
-            StatusCode::FORBIDDEN
-        }
+        Revoked
+        | Suspended
+        | Expired
+        | SeatPinned
+        | TooEarly { .. }
+        | NoSelfService
+        | UpdatesEnded
+        | LinkExpired
+        | Vetoed(_) => StatusCode::FORBIDDEN,
         NoSeatFree | SeatReserved | NotSeated | AlreadySeated | TransferLimit | OverAllocation | BelowZero => {
             StatusCode::CONFLICT
         }

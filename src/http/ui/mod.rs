@@ -10,6 +10,7 @@ mod form;
 mod guard;
 mod page;
 pub mod portal;
+mod seat_list;
 mod show;
 mod upload;
 
@@ -19,5 +20,6 @@ pub use features::Features;
 pub use form::{Form, Posted, Queried};
 pub use guard::pages;
 pub use page::{Page, render};
-pub use show::{ShowNumber, ShowTime, counted};
+pub use seat_list::SeatList;
+pub use show::{ShowNumber, ShowTime, counted, seat_limit};
 pub use upload::Upload;

@@ -4,6 +4,7 @@ use askama::filters::Safe;
 use chrono::{DateTime, Utc};
 use rust_decimal::Decimal;
 
+use crate::domain::seat::{SeatLimit, UNLIMITED};
 use crate::domain::time::rfc3339;
 
 pub trait ShowTime {
@@ -51,6 +52,11 @@ impl ShowNumber for i64 {
     fn grouped(&self) -> String {
         Decimal::from(*self).grouped()
     }
+}
+
+/// `1,200`, `unlimited`
+pub fn seat_limit(limit: &i32) -> String {
+    if *limit == UNLIMITED { SeatLimit(*limit).to_string() } else { i64::from(*limit).grouped() }
 }
 
 /// `1 seat`, `1,200 seats`

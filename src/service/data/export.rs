@@ -6,6 +6,7 @@ use serde_json::json;
 
 use crate::domain::event::{Actor, EventKind};
 use crate::domain::license::LicenseFilter;
+use crate::domain::seat::SeatQuery;
 pub use crate::formats::license_file::ExportFormat;
 use crate::formats::license_file::Exporter;
 use crate::service::licensing::licenses;
@@ -38,9 +39,8 @@ pub async fn licenses(
             if batch.is_empty() {
                 return Ok(None);
             }
-            let mut licenses = store::licenses::by_ids(&app.pool, &batch).await?;
+            let mut licenses = store::licenses::by_ids(&app.pool, &batch, &SeatQuery::ALL, now).await?;
             licenses.sort_by_key(|license| license.id);
-            licenses.iter_mut().for_each(|license| license.drop_lapsed_seats(now));
             let bytes = exporter.batch(&licenses).map_err(Error::internal)?;
             Ok(Some((bytes.into(), (app, ids, exporter))))
         });

@@ -12,7 +12,7 @@ pub async fn prune(app: &App) -> Result<()> {
     let (pool, now) = (&app.pool, app.now());
     if let Some(retention) = app.settings.check_in_retention {
         while store::check_ins::delete_old(pool, now - retention, DELETE_STEP).await? > 0 {}
-        while store::events::delete_old(pool, &EventKind::ATTEMPTS, now - retention, DELETE_STEP).await? > 0 {}
+        while store::events::delete_old(pool, &EventKind::ROUTINE, now - retention, DELETE_STEP).await? > 0 {}
     }
     if let Some(retention) = app.settings.delivery_retention {
         while store::deliveries::delete_finished(pool, now - retention, DELETE_STEP).await? > 0 {}

@@ -6,6 +6,7 @@ use futures_util::{Stream, StreamExt, stream};
 
 use crate::domain::license::License;
 use crate::domain::license_query::LicenseQuery;
+use crate::domain::seat::SeatQuery;
 use crate::service::{App, Error, Result};
 use crate::store;
 
@@ -18,12 +19,11 @@ pub async fn pages(app: &App, query: LicenseQuery) -> Result<impl Stream<Item = 
     Ok(stream::iter(ids).chunks(PAGE).then(move |ids| {
         let (app, owner) = (app.clone(), query.owner.clone());
         async move {
-            let licenses = store::licenses::by_ids(&app.pool, &ids).await?;
+            let licenses = store::licenses::by_ids(&app.pool, &ids, &SeatQuery::ALL, app.now()).await?;
             let mut by_id: HashMap<_, _> = licenses.into_iter().map(|license| (license.id, license)).collect();
             let mut page: Vec<License> = ids.iter().filter_map(|id| by_id.remove(id)).collect();
             // One may have changed hands since it matched.
             page.retain(|license| owner.is_none() || license.api_owner == owner);
-            page.iter_mut().for_each(|license| license.drop_lapsed_seats(app.now()));
             Ok::<_, Error>(page)
         }
     }))

@@ -1,9 +1,10 @@
 //! Validation: a look-up, and a check-in that is committed before the reply.
 
+use super::last_seen;
 use super::look_up::{self, Found, Presented};
 use crate::domain::event::{Actor, CheckIn};
 use crate::domain::refusal::Refusal;
-use crate::domain::seat::Via;
+use crate::domain::seat::{SeatQuery, Via};
 use crate::domain::text::make_storable;
 use crate::service::runtime::batch::{self, Batched, Lane};
 use crate::service::{App, Result};
@@ -19,8 +20,17 @@ pub struct Validation<'a> {
 
 /// Also returns whether this machine may speak for the license. Whether the license runs is its own to say.
 pub async fn validate(app: &App, actor: &Actor, validation: Validation<'_>) -> Result<(Found, Result<(), Refusal>)> {
-    let found = look_up::presented(app, actor, validation.presented).await?;
+    let found = look_up::presented_with(
+        app,
+        actor,
+        validation.presented,
+        SeatQuery::named(validation.fingerprint, Via::Client),
+    )
+    .await?;
     let license = &found.license;
+    if let Ok(seat) = license.held_seat(validation.fingerprint, Via::Client) {
+        last_seen::note(app, license.id, seat);
+    }
     let seated = if validation.allow_unbound {
         license.ensure_unbound_or_seated(validation.fingerprint)
     } else {

@@ -5,7 +5,7 @@ use serde_json::json;
 use crate::crypto::random;
 use crate::domain::customer::{Contact, Customer, CustomerRef};
 use crate::domain::event::{Actor, EventKind};
-use crate::domain::license::License;
+use crate::domain::license::{License, LicenseRef};
 use crate::domain::license_edit::LicenseEdit;
 use crate::domain::plan::Plan;
 use crate::domain::text::Problem;
@@ -14,6 +14,7 @@ use crate::domain::webhook::Topic;
 use crate::formats::updatepulse::record;
 use crate::service::catalog::products;
 use crate::service::runtime::change::Change;
+use crate::service::runtime::idempotency::{self, IdempotentRequest};
 use crate::service::sales::customers;
 use crate::service::{App, Error, Result};
 use crate::store;
@@ -29,8 +30,22 @@ pub struct NewLicense {
 }
 
 pub async fn issue(app: &App, actor: &Actor, new: NewLicense) -> Result<License> {
+    issue_once(app, actor, None, new).await
+}
+
+/// A retry gets the license that the first request issued.
+pub async fn issue_once(
+    app: &App,
+    actor: &Actor,
+    idempotent: Option<&IdempotentRequest>,
+    new: NewLicense,
+) -> Result<License> {
     let mut change = Change::begin(app, actor).await?;
+    if let Some(id) = idempotency::claim(&mut change, idempotent).await? {
+        return change.lock_with_all_seats(LicenseRef::Id(id)).await;
+    }
     let license = issue_in(&mut change, new).await?;
+    idempotency::remember(&mut change, idempotent, &license.id).await?;
     change.commit().await?;
     Ok(license)
 }
@@ -53,7 +68,7 @@ pub fn draft(key: String, plan: Option<&Plan>, issued_at: Time) -> License {
         License { key, seat_limit: 1, started: plan.is_none(), issued_at, hmac_key, crypto_key, ..License::default() };
     if let Some(plan) = plan {
         license.product.clone_from(&plan.product);
-        license.change_plan(plan, issued_at);
+        license.begin_on(plan);
     }
     license
 }
@@ -80,7 +95,9 @@ pub(in crate::service) async fn prepare(
         license.owner_name.clone_from(&customer.name);
         license.email.clone_from(&customer.email);
     }
-    fields.apply(&mut license, change.now)?;
+    fields.check(&license)?;
+    LicenseEdit { is_sale: true, ..fields }.apply(&mut license, change.now)?;
+    license.mark_staging_sites(&change.app.settings.staging_hosts);
     Ok(license)
 }
 
@@ -95,7 +112,7 @@ pub(in crate::service) async fn store_new(change: &mut Change<'_>, mut license: 
     change.audit_license(EventKind::Issued, &license, json!({ "product": license.product, "plan": license.plan }));
     let now = change.now;
     change.announce(Topic::LicenseAdd, || {
-        (format!("License {} was added.", license.key), record::license(&license, now).into())
+        (format!("License {} was added.", license.key), record::announced(&license, now).into())
     });
     Ok(license)
 }

@@ -2,19 +2,22 @@
 
 use serde_json::{Map, Value, json};
 
+use super::seat_lists;
+pub use crate::domain::dates::Renewal;
 use crate::domain::event::{Actor, EventKind};
 use crate::domain::license::{License, LicenseFilter, LicenseRef, State};
 use crate::domain::license_edit::LicenseEdit;
 use crate::domain::page::{Page, PageRequest};
 use crate::domain::refusal::Refusal;
-use crate::domain::text::{Problem, make_storable};
+use crate::domain::seat::SeatQuery;
+use crate::domain::text::make_storable;
 use crate::domain::time::Time;
 use crate::domain::webhook::Topic;
 use crate::formats::updatepulse::record;
 use crate::service::catalog::products;
 use crate::service::runtime::change::Change;
 use crate::service::runtime::view::LicenseView;
-use crate::service::{App, Result};
+use crate::service::{App, Error, Result};
 use crate::store;
 
 /// Trims a filter's texts, and drops those that are empty.
@@ -30,13 +33,9 @@ pub(in crate::service) fn trim_filter(filter: &LicenseFilter) -> LicenseFilter {
     }
 }
 
-/// Newest first.
-pub async fn search(app: &App, filter: &LicenseFilter, page: PageRequest) -> Result<Page<License>> {
-    let filter = trim_filter(filter);
-    let now = app.now();
-    let mut page = store::licenses::search(&app.pool, &filter, page, now).await?;
-    page.items.iter_mut().for_each(|license| license.drop_lapsed_seats(now));
-    Ok(page)
+/// Newest first. `seats` says how long a list of seats a license may come with.
+pub async fn search(app: &App, filter: &LicenseFilter, seats: &SeatQuery, page: PageRequest) -> Result<Page<License>> {
+    Ok(store::licenses::search(&app.pool, &trim_filter(filter), seats, page, app.now()).await?)
 }
 
 /// `decide` sees the locked license, and says what to change or refuses.
@@ -44,14 +43,21 @@ pub async fn edit(
     app: &App,
     actor: &Actor,
     license: LicenseRef<'_>,
-    decide: impl FnOnce(&License) -> Result<LicenseEdit>,
+    decide: impl Fn(&License) -> Result<LicenseEdit>,
 ) -> Result<License> {
     let mut change = Change::begin(app, actor).await?;
-    let before = change.lock(license).await?;
+    let mut before = change.lock(license).await?;
+    if !before.has_read_all_seats() && decide(&before)?.touches_seats(&before) {
+        before = change.lock_with_all_seats(license).await?;
+    }
     let edit = decide(&before)?;
-    let mut license = before.clone();
+    edit.check(&before)?;
+    let (mut license, touches_seats) = (before.clone(), edit.touches_seats(&before));
     if let Some(product) = edit.product.as_ref().filter(|product| **product != before.product) {
         license.package_type = products::ensure(&mut change, product, edit.package_type).await?;
+        if edit.plan.is_none() && license.plan.is_some() {
+            license.drop_plan(change.now);
+        }
     }
     if let Some(plan) = &edit.plan {
         let plan = change.catalog.plan(plan)?;
@@ -59,14 +65,21 @@ pub async fn edit(
         license.change_plan(plan, change.now);
     }
     edit.apply(&mut license, change.now)?;
+    if touches_seats {
+        license.mark_staging_sites(&app.settings.staging_hosts);
+    }
     change.edit(EventKind::Edited, &license, differences(&before, &license, change.now))?;
     change.commit().await?;
-    Ok(license)
+    seat_lists::with_all(app, license).await
 }
 
-/// `{"field": {"from": …, "to": …}}` for each field that differs.
+/// `{"field": {"from": …, "to": …}}` for each field that differs. A long list of seats is left out.
 pub(in crate::service) fn differences(before: &License, after: &License, now: Time) -> Value {
-    let [before, after] = [before, after].map(|license| record::object(json!(LicenseView::new(license, now))));
+    let is_long = [before, after].iter().any(|license| license.seat_counts().all > SeatQuery::SHORT_LIST.list_up_to);
+    let [before, after] = [before, after].map(|license| {
+        let view = LicenseView::new(license, now);
+        record::object(json!(if is_long { LicenseView { activations: Vec::new(), ..view } } else { view }))
+    });
     let differing = before.into_iter().zip(after).filter(|(old, new)| old != new);
     differing.map(|((field, from), (_, to))| (field, json!({ "from": from, "to": to }))).collect::<Map<_, _>>().into()
 }
@@ -97,7 +110,7 @@ async fn transition(
     rule(&mut license)?;
     change.edit(kind, &license, reason_detail(reason))?;
     change.commit().await?;
-    Ok(license)
+    seat_lists::with_all(app, license).await
 }
 
 pub(in crate::service) fn reason_detail(reason: Option<&str>) -> Value {
@@ -106,61 +119,32 @@ pub(in crate::service) fn reason_detail(reason: Option<&str>) -> Value {
         .map_or_else(|| json!({}), |reason| json!({ "reason": make_storable(reason, 1000) }))
 }
 
-#[derive(Clone, Copy, Debug)]
-pub enum Renewal {
-    /// One more period of the license's terms.
-    Period,
-    Days(u32),
-    Until(Time),
-}
-
 pub async fn renew(app: &App, actor: &Actor, license: LicenseRef<'_>, renewal: Renewal) -> Result<License> {
     let mut change = Change::begin(app, actor).await?;
-    let license = renew_in(&mut change, license, renewal).await?;
+    let license = stage_renewal(&mut change, license, renewal).await?;
     change.commit().await?;
-    Ok(license)
+    seat_lists::with_all(app, license).await
 }
 
+/// For a reply that is stored with the change. Its list of seats is read first, so that nobody waits for that.
 pub(in crate::service) async fn renew_in(
     change: &mut Change<'_>,
-    license: LicenseRef<'_>,
+    wanted: LicenseRef<'_>,
     renewal: Renewal,
 ) -> Result<License> {
+    let (now, LicenseRef::Id(license_id)) = (change.now, wanted) else { return Err(Error::NO_LICENSE) };
+    let listed = store::licenses::by_ids(change.conn(), &[license_id], &SeatQuery::ALL, now).await?;
+    let License { seats, unread_seats, .. } = listed.into_iter().next().ok_or(Error::NO_LICENSE)?;
+    Ok(License { seats, unread_seats, ..stage_renewal(change, LicenseRef::Id(license_id), renewal).await? })
+}
+
+async fn stage_renewal(change: &mut Change<'_>, license: LicenseRef<'_>, renewal: Renewal) -> Result<License> {
     let before = change.lock(license).await?;
     before.ensure_not_revoked()?;
     let (mut license, now) = (before.clone(), change.now);
-    license.renew_until(renewed_expiry(&before, renewal, now)?, now)?;
+    license.renew(renewal, now)?;
     change.edit(EventKind::Renewed, &license, differences(&before, &license, now))?;
     Ok(license)
-}
-
-fn renewed_expiry(license: &License, renewal: Renewal, now: Time) -> Result<Option<Time>, Problem> {
-    let never_expires = license.started && license.expires_at.is_none();
-    let is_marked_expired = license.state == State::Expired;
-    // What a perpetual license renews is its update window.
-    if never_expires
-        && matches!(renewal, Renewal::Period)
-        && (license.terms.updates_days.is_some() || is_marked_expired)
-    {
-        return Ok(None);
-    }
-    if never_expires && !is_marked_expired {
-        return Err(Problem {
-            field: "days",
-            message: "the license never expires, so it has no expiry to move".to_owned(),
-        });
-    }
-    match (renewal, license.terms.duration_days) {
-        (Renewal::Days(0), _) => Err(Problem::new("days", "must be at least 1")),
-        (Renewal::Days(days), _) | (Renewal::Period, Some(days)) => Ok(Some(license.expiry_after(days, now))),
-        (Renewal::Period, None) => {
-            Err(Problem::new("days", "or until is required, since the license has no period of its own"))
-        }
-        (Renewal::Until(until), _) if Some(until) < license.expires_at => {
-            Err(Problem::new("until", "is before the present expiry"))
-        }
-        (Renewal::Until(until), _) => Ok(Some(until)),
-    }
 }
 
 /// Removes a license for good, if `permit` agrees. Its events and ledger entries stay.
@@ -171,13 +155,13 @@ pub async fn delete(
     permit: impl FnOnce(&License) -> Result<()>,
 ) -> Result<License> {
     let mut change = Change::begin(app, actor).await?;
-    let license = change.lock(license).await?;
+    let license = change.lock_with_all_seats(license).await?;
     permit(&license)?;
     change.delete(license.id).await?;
     change.audit_license(EventKind::Deleted, &license, json!({}));
     let now = change.now;
     change.announce(Topic::LicenseDelete, || {
-        (format!("License {} was deleted.", license.key), record::license(&license, now).into())
+        (format!("License {} was deleted.", license.key), record::announced(&license, now).into())
     });
     change.commit().await?;
     Ok(license)

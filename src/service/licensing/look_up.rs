@@ -1,11 +1,12 @@
 //! The read path: one batched query for each license, never a cache.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 
+use super::seat_lists;
 use crate::domain::event::Actor;
+use crate::domain::key;
 use crate::domain::license::{License, LicenseRef, fold_key};
-use crate::domain::summary::Summary;
+use crate::domain::seat::SeatQuery;
 use crate::domain::text::{self, MAX_NAME};
 use crate::domain::time::Time;
 use crate::service::runtime::batch::{self, Batched, Lane};
@@ -28,87 +29,75 @@ pub struct Found {
     pub now: Time,
 }
 
-/// A folded key.
-pub struct Key(String);
-
-impl Key {
-    /// What no stored key could be is not sent to the database, where it might fail a whole batch.
-    pub(in crate::service) fn fold(key: &str) -> Result<String> {
-        text::check_free("key", key, MAX_NAME).map(|()| fold_key(key)).map_err(|_| Error::NO_LICENSE)
-    }
+pub struct Request {
+    folded_key: String,
+    seats: SeatQuery,
 }
 
-impl Batched for Key {
+impl Batched for Request {
     /// With the catalog's revision. Boxed, since it is moved many times on its way.
     type Output = Option<(Box<License>, i64)>;
     const NAME: &'static str = "look_up";
 
     async fn run(app: &App, lane: &mut Lane, requests: &[Self]) -> Result<Vec<Self::Output>> {
-        let keys: Vec<&str> = requests.iter().map(|key| key.0.as_str()).collect();
-        let (licenses, revision) = store::licenses::look_up(lane.connection(app).await?, &keys).await?;
-        let answers = in_request_order(&keys, licenses.into_iter().map(Box::new).collect(), |license| &license.key);
-        Ok(answers.map(|license| Some((license?, revision))).collect())
+        let wanted: Vec<_> = requests.iter().map(|request| (request.folded_key.as_str(), &request.seats)).collect();
+        let (licenses, revision) = store::licenses::look_up(lane.connection(app).await?, &wanted, app.now()).await?;
+        Ok(licenses.into_iter().map(|license| Some((Box::new(license?), revision))).collect())
     }
 }
 
-/// A folded key whose summary is wanted.
-pub struct SummaryKey(String);
-
-impl Batched for SummaryKey {
-    type Output = Option<Summary<'static>>;
-    const NAME: &'static str = "summary";
-
-    async fn run(app: &App, lane: &mut Lane, requests: &[Self]) -> Result<Vec<Self::Output>> {
-        let keys: Vec<&str> = requests.iter().map(|key| key.0.as_str()).collect();
-        let summaries = store::licenses::summaries(lane.connection(app).await?, &keys, app.now()).await?;
-        Ok(in_request_order(&keys, summaries, |summary| &summary.key).collect())
-    }
+/// The folded keys to try for a key as it was sent. What no stored key could be is not sent to the database.
+pub(super) fn folded_spellings(key: &str) -> impl Iterator<Item = String> {
+    key::spellings(key).filter(|key| text::check_free("key", key, MAX_NAME).is_ok()).map(fold_key)
 }
 
-/// What was found for each of the folded keys, in their order.
-fn in_request_order<T: Clone>(keys: &[&str], found: Vec<T>, key_of: fn(&T) -> &str) -> impl Iterator<Item = Option<T>> {
-    let mut found: HashMap<String, T> = found.into_iter().map(|item| (fold_key(key_of(&item)), item)).collect();
-    // Only a key that is asked for again later in the batch needs a copy.
-    let take = move |(index, key): (usize, &&str)| {
-        if keys[index + 1..].contains(key) { found.get(*key).cloned() } else { found.remove(*key) }
-    };
-    keys.iter().enumerate().map(take)
-}
-
-/// For a key's holder: a miss counts against their address.
+/// For a key's holder: a miss counts against their address. Of its seats, only the counts are read.
 pub async fn presented(app: &App, actor: &Actor, presented: Presented<'_>) -> Result<Found> {
-    rate_limit::limited(app, actor.address, presented.key, async {
-        let found = by_key(app, presented.key).await?;
+    presented_with(app, actor, presented, SeatQuery::COUNTS).await
+}
+
+pub async fn presented_with(app: &App, actor: &Actor, presented: Presented<'_>, seats: SeatQuery) -> Result<Found> {
+    rate_limit::limited(app, actor.address, key::trim(presented.key), async {
+        let found = find_with(app, LicenseRef::Key(presented.key), seats).await?;
         let is_theirs = presented.product.is_none_or(|product| product == found.license.product);
         if is_theirs { Ok(found) } else { Err(Error::NO_LICENSE) }
     })
     .await
 }
 
-/// The same for a holder who needs no more than the summary.
-pub async fn summary(app: &App, actor: &Actor, key: &str) -> Result<Summary<'static>> {
-    rate_limit::limited(app, actor.address, key, async {
-        batch::submit(app, SummaryKey(Key::fold(key)?)).await?.ok_or(Error::NO_LICENSE)
-    })
-    .await
+/// For operators, with every seat.
+pub async fn find(app: &App, wanted: LicenseRef<'_>) -> Result<Found> {
+    let found = find_with(app, wanted, SeatQuery::SHORT_LIST).await?;
+    Ok(Found { license: seat_lists::with_all(app, found.license).await?, ..found })
 }
 
-/// For operators.
-pub async fn find(app: &App, wanted: LicenseRef<'_>) -> Result<Found> {
-    match wanted {
-        LicenseRef::Key(key) => by_key(app, key).await,
+pub async fn find_with(app: &App, wanted: LicenseRef<'_>, seats: SeatQuery) -> Result<Found> {
+    // A hook is shown the whole license.
+    let seats = if app.hooks.is_some() { SeatQuery::SHORT_LIST } else { seats };
+    let (mut license, catalog) = match wanted {
+        LicenseRef::Key(key) => {
+            let (license, revision) = by_key(app, key, seats).await?;
+            (*license, catalog_cache::at_revision(app, revision).await?)
+        }
         LicenseRef::Id(id) => {
             let catalog = catalog_cache::current(app).await?;
-            let license = store::licenses::by_ids(&app.pool, &[id]).await?.pop().ok_or(Error::NO_LICENSE)?;
-            Ok(Found::new(license, catalog, app.now()))
+            let mut found = Box::pin(store::licenses::by_ids(&app.pool, &[id], &seats, app.now())).await?;
+            (found.pop().ok_or(Error::NO_LICENSE)?, catalog)
         }
+    };
+    if app.hooks.is_some() {
+        license = Box::pin(seat_lists::with_all(app, license)).await?;
     }
+    Ok(Found::new(license, catalog, app.now()))
 }
 
-async fn by_key(app: &App, key: &str) -> Result<Found> {
-    let (license, revision) = batch::submit(app, Key(Key::fold(key)?)).await?.ok_or(Error::NO_LICENSE)?;
-    let catalog = catalog_cache::at_revision(app, revision).await?;
-    Ok(Found::new(*license, catalog, app.now()))
+async fn by_key(app: &App, key: &str, seats: SeatQuery) -> Result<(Box<License>, i64)> {
+    for folded_key in folded_spellings(key) {
+        if let Some(found) = batch::submit(app, Request { folded_key, seats: seats.clone() }).await? {
+            return Ok(found);
+        }
+    }
+    Err(Error::NO_LICENSE)
 }
 
 impl Found {

@@ -5,15 +5,17 @@ use serde::Serialize;
 use serde_json::Value;
 
 use super::check_ins::{self, Validation};
+use super::last_seen;
 use super::look_up::{self, Found, Presented};
 use super::seats::{self, Action};
 use super::usage::{self, Account, Report};
 use crate::crypto::jwt::{self, Kind};
 use crate::domain::event::Actor;
+use crate::domain::key;
 use crate::domain::license::{License, fold_key};
 use crate::domain::meter::{Allocation, Usage};
 use crate::domain::refusal::Refusal;
-use crate::domain::seat::{Seat, Via};
+use crate::domain::seat::{Seat, SeatQuery, Via};
 use crate::domain::text::{self, MAX_NAME, Problem};
 use crate::domain::time::Time;
 use crate::formats::licenses::license_token::{Binding, LicenseClaims, RefusalClaims};
@@ -33,7 +35,7 @@ pub struct Machine<'a> {
 
 impl<'a> Machine<'a> {
     pub fn check(self) -> Result<(), Problem> {
-        text::check_name("key", self.key)?;
+        text::check_name("key", key::trim(self.key))?;
         text::check_name("product", self.product)?;
         text::check_name("fingerprint", self.fingerprint)?;
         text::check_free("nonce", self.nonce.unwrap_or_default(), MAX_NAME)
@@ -94,8 +96,10 @@ pub async fn deactivate(app: &App, actor: &Actor, machine: Machine<'_>) -> Resul
 
 /// The machine's license, if it runs and the machine holds a seat.
 pub async fn seated(app: &App, actor: &Actor, machine: Machine<'_>) -> Result<Found> {
-    let found = look_up::presented(app, actor, machine.presented()).await?;
-    machine.seat(&found)?;
+    let found =
+        look_up::presented_with(app, actor, machine.presented(), SeatQuery::named(machine.fingerprint, Via::Client))
+            .await?;
+    last_seen::note(app, found.license.id, machine.seat(&found)?);
     Ok(found)
 }
 
@@ -164,7 +168,7 @@ pub async fn activate_offline(
         trusted_keys: file.trusted_keys.as_deref().unwrap_or_default(),
     };
     machine.check().map_err(|problem| bad_file(format!("the request file's {problem}")))?;
-    if only_key.is_some_and(|key| fold_key(key) != fold_key(&file.key)) {
+    if only_key.is_some_and(|key| !key::spellings(&file.key).any(|sent| fold_key(sent) == fold_key(key))) {
         return Err(bad_file("the request file was made with another license key".to_owned()).into());
     }
 

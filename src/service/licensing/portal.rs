@@ -8,6 +8,7 @@ use crate::domain::event::Actor;
 use crate::domain::license::LicenseRef;
 use crate::domain::refusal::Refusal;
 use crate::domain::release::{Channel, Release};
+use crate::domain::seat::SeatQuery;
 use crate::service::releases::downloads;
 use crate::service::{App, Error, Result};
 
@@ -16,14 +17,7 @@ const PLACE: &str = "portal pass";
 
 /// Trades a key for a token. A wrong key counts against the caller's address.
 pub async fn sign_in(app: &App, actor: &Actor, typed: &str) -> Result<String> {
-    let find = |key| look_up::presented(app, actor, Presented { key, product: None });
-    // A key that is pasted from an email brings these along; an imported one may really have them.
-    let bare =
-        typed.trim_matches(|edge: char| edge.is_whitespace() || matches!(edge, '\u{200b}'..='\u{200f}' | '\u{feff}'));
-    let found = match find(typed).await {
-        Err(Error::NotFound(_)) if bare != typed => find(bare).await,
-        found => found,
-    }?;
+    let found = look_up::presented(app, actor, Presented { key: typed, product: None }).await?;
     let claim = [&(found.now + SESSION_LIFE).timestamp().to_be_bytes(), found.license.key.as_bytes()].concat();
     Ok(BASE64_URL_SAFE_NO_PAD.encode(app.sealer.seal(PLACE, &claim)))
 }
@@ -31,7 +25,7 @@ pub async fn sign_in(app: &App, actor: &Actor, typed: &str) -> Result<String> {
 /// The license as it is now. `None` once the token is too old, or the license is gone.
 pub async fn resume(app: &App, token: &str) -> Result<Option<Found>> {
     let Some(key) = key_in(app, token) else { return Ok(None) };
-    match look_up::find(app, LicenseRef::Key(&key)).await {
+    match look_up::find_with(app, LicenseRef::Key(&key), SeatQuery::COUNTS).await {
         Err(Error::NotFound(_)) => Ok(None),
         found => found.map(Some),
     }

@@ -4,19 +4,23 @@ use std::collections::HashMap;
 
 use serde_json::{Value, json};
 
-use super::look_up::{Found, Key, Presented};
+use super::look_up::{self, Found, Presented};
+use super::seat_lists;
 use crate::domain::event::{Actor, EventKind};
+use crate::domain::key;
 use crate::domain::license::{License, LicenseRef, fold_key};
 use crate::domain::refusal::Refusal;
-use crate::domain::seat::{self, Seating, Via};
+use crate::domain::seat::{self, SeatQuery, Seating, Via};
 use crate::domain::text::make_storable;
 use crate::service::runtime::batch::{self, Batched, Lane};
 use crate::service::runtime::change::Change;
 use crate::service::runtime::rate_limit;
 use crate::service::{App, Error, Result};
+use crate::store;
 use crate::store::licenses::Selection;
 
 /// What a key's holder wants of one seat.
+#[derive(Clone)]
 pub enum Action {
     /// `label` is what people call the machine; `about` is whatever else it said of itself, for the history.
     Activate {
@@ -59,23 +63,41 @@ pub async fn request(
     action: Action,
 ) -> Result<Outcome> {
     seat::check_name(seat)?;
-    rate_limit::limited(app, actor.address, presented.key, async {
-        let (folded_key, product) = (Key::fold(presented.key)?, presented.product.map(str::to_owned));
-        let request = Request { actor: actor.clone(), folded_key, product, seat: seat.to_owned(), via, action };
-        batch::submit(app, request).await?.ok_or(Error::NO_LICENSE)
+    rate_limit::limited(app, actor.address, key::trim(presented.key), async {
+        for folded_key in look_up::folded_spellings(presented.key) {
+            let (actor, product) = (actor.clone(), presented.product.map(str::to_owned));
+            let request = Request { actor, folded_key, product, seat: seat.to_owned(), via, action: action.clone() };
+            if let Some(outcome) = batch::submit(app, request).await? {
+                return Ok(outcome);
+            }
+        }
+        Err(Error::NO_LICENSE)
     })
     .await
+}
+
+/// The same, for a reply that lists every seat.
+pub async fn request_and_list(
+    app: &App,
+    actor: &Actor,
+    presented: Presented<'_>,
+    seat: &str,
+    via: Via,
+    action: Action,
+) -> Result<Outcome> {
+    let Outcome { found, verdict } = request(app, actor, presented, seat, via, action).await?;
+    Ok(Outcome { found: Found { license: seat_lists::with_all(app, found.license).await?, ..found }, verdict })
 }
 
 /// An operator frees any seat, held or reserved, with no wait and no transfer counted.
 pub async fn free(app: &App, actor: &Actor, license: LicenseRef<'_>, seat: &str) -> Result<License> {
     let mut change = Change::begin(app, actor).await?;
-    let mut license = change.lock(license).await?;
+    let mut license = change.lock_with_seats(license, &[seat]).await?;
     let freed = license.free_seat(seat)?;
     change.stage(&license)?;
     change.seat_moved(EventKind::Deactivated, &license, &freed.name, json!({}));
     change.commit().await?;
-    Ok(license)
+    seat_lists::with_all(app, license).await
 }
 
 impl Batched for Request {
@@ -86,8 +108,10 @@ impl Batched for Request {
     async fn run(app: &App, _: &mut Lane, requests: &[Self]) -> Result<Vec<Self::Output>> {
         let mut change = Change::begin(app, &Actor::SYSTEM).await?;
         let folded_keys = requests.iter().map(|request| request.folded_key.clone()).collect();
-        change.lock_all(&Selection { folded_keys, ..Selection::default() }).await?;
+        change.lock_all(&Selection { folded_keys, ..Selection::default() }, &listed_seats(&change, requests)).await?;
         let ids: HashMap<String, i64> = change.held().map(|license| (fold_key(&license.key), license.id)).collect();
+        let known = requests.iter().filter_map(|request| Some((*ids.get(&request.folded_key)?, request)));
+        read_seats_in_question(&mut change, known.collect()).await?;
 
         let mut outcomes = Vec::with_capacity(requests.len());
         for request in requests {
@@ -101,6 +125,40 @@ impl Batched for Request {
     }
 }
 
+/// Hooks are shown every seat. Webhooks and replies to sites list them, and a short list saves them a query.
+fn listed_seats(change: &Change, requests: &[Request]) -> SeatQuery {
+    if change.app.hooks.is_some() {
+        SeatQuery::ALL
+    } else if !change.catalog.webhooks.is_empty() || requests.iter().any(|request| request.via == Via::Site) {
+        SeatQuery::SHORT_LIST
+    } else {
+        SeatQuery::COUNTS
+    }
+}
+
+/// Reads the seats that the requests name, and the machines that they may displace.
+async fn read_seats_in_question(change: &mut Change<'_>, requests: Vec<(i64, &Request)>) -> Result<()> {
+    let named = requests.iter().map(|(id, request)| (*id, SeatQuery::named(&request.seat, request.via)));
+    change.read_named_seats(named.collect()).await?;
+
+    let to_displace = |license: &License| {
+        let is_newcomer = |(id, request): &&(i64, &Request)| {
+            *id == license.id
+                && matches!(request.action, Action::Activate { .. })
+                && license.held_seat(&request.seat, request.via).is_err()
+        };
+        let newcomers = requests.iter().filter(is_newcomer).count() as i64;
+        (newcomers > license.free_seats().max(0).into()).then_some((license.id, requests.len() as i64))
+    };
+    let full: Vec<_> = change.held().filter(|license| license.may_rebind()).filter_map(to_displace).collect();
+    for (id, count) in full {
+        let now = change.now;
+        let oldest = store::licenses::seats::oldest_machines(change.conn(), id, count, now).await?;
+        change.add_read_seats(id, oldest);
+    }
+    Ok(())
+}
+
 impl Request {
     fn settle(&self, change: &mut Change, mut license: License) -> Result<Outcome> {
         change.actor = self.actor.clone();
@@ -108,7 +166,14 @@ impl Request {
             Action::Activate { label, about } => self.activate(change, &mut license, label, about),
             Action::Heartbeat => license.heartbeat(&self.seat, change.now).map(|()| Seating::kept(&self.seat)),
             Action::Deactivate => self.deactivate(change, &mut license),
-            Action::Release => license.ensure_self_service().and_then(|()| self.deactivate(change, &mut license)),
+            Action::Release => {
+                let allowed = license
+                    .seats
+                    .iter()
+                    .filter(|seat| seat.name == self.seat)
+                    .try_for_each(|seat| license.ensure_self_service(seat));
+                allowed.and_then(|()| self.deactivate(change, &mut license))
+            }
         };
         if verdict.is_ok() {
             change.stage(&license)?;
@@ -126,7 +191,15 @@ impl Request {
         let verdict = license
             .ensure_usable(change.now)
             .and_then(|()| change.app.veto(license, |hooks, view| hooks.before_activation(view, &self.seat)))
-            .and_then(|()| license.activate(&self.seat, self.via, &make_storable(label, 100), change.now));
+            .and_then(|()| {
+                license.activate(
+                    &self.seat,
+                    self.via,
+                    &make_storable(label, 100),
+                    &change.app.settings.staging_hosts,
+                    change.now,
+                )
+            });
         let mut detail = json!({ "fingerprint": self.seat, "via": self.via });
         if !about.is_null() {
             detail["machine"] = about.clone();
@@ -143,7 +216,7 @@ impl Request {
     }
 
     fn deactivate(&self, change: &mut Change, license: &mut License) -> Result<Seating, Refusal> {
-        license.ensure_usable(change.now)?;
+        license.ensure_seats_may_leave(self.via, change.now)?;
         change.app.veto(license, |hooks, view| hooks.before_deactivation(view, &self.seat))?;
         let freed = license.deactivate(&self.seat, self.via, change.app.settings.deactivation_wait, change.now)?;
         change.seat_moved(EventKind::Deactivated, license, &freed.name, json!({}));

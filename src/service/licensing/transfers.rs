@@ -32,7 +32,7 @@ pub async fn request(app: &App, actor: &Actor, presented: Presented<'_>, request
     let id = look_up::presented(app, actor, presented).await?.license.id;
 
     let mut change = Change::begin(app, actor).await?;
-    let license = change.lock(LicenseRef::Id(id)).await?;
+    let license = change.lock_with_seats(LicenseRef::Id(id), &[&request.from, &request.to]).await?;
     let now = change.now;
     license.ensure_transferable(&request.from, &request.to, now)?;
     let open = store::transfers::open_for(change.conn(), id).await?;
@@ -83,7 +83,7 @@ async fn close<'a>(
 ) -> Result<(Change<'a>, License, Transfer)> {
     let transfer = find(app, id).await?;
     let mut change = Change::begin(app, actor).await?;
-    let license = change.lock(LicenseRef::Id(transfer.license_id)).await?;
+    let license = change.lock_with_seats(LicenseRef::Id(transfer.license_id), &[&transfer.from, &transfer.to]).await?;
     let now = change.now;
     if !store::transfers::close(change.conn(), id, status, now).await? {
         return Err(Error::Conflict(format!("{id} is no longer open")));

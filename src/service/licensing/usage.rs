@@ -7,6 +7,7 @@ use crate::domain::customer::{Customer, CustomerRef};
 use crate::domain::event::{Actor, EventKind};
 use crate::domain::license::License;
 use crate::domain::meter::{self, Allocation, Usage};
+use crate::domain::seat::SeatQuery;
 use crate::domain::text;
 use crate::domain::webhook::Topic;
 use crate::service::runtime::batch::{self, Batched, Lane};
@@ -74,7 +75,7 @@ impl Batched for Report {
         let customers =
             if wanted.is_empty() { Vec::new() } else { store::customers::find(change.conn(), &wanted).await? };
         selection.customers = customers.iter().map(|customer| customer.id).collect();
-        change.lock_all(&selection).await?;
+        change.lock_all(&selection, &SeatQuery::COUNTS).await?;
 
         // Read under the licenses' locks, so that a retry on another node waits for the first try.
         let claimed: Vec<Option<Receipt>> = reports.iter().map(|report| report.receipt(&customers)).collect();
@@ -97,6 +98,12 @@ impl Batched for Report {
 }
 
 impl Report {
+    /// Only an operator can set one license's meter, or give usage back to it.
+    fn is_correction(&self) -> bool {
+        matches!(self.account, Account::License(_))
+            && !matches!(self.usage, Usage::Add(amount) if amount.is_sign_positive())
+    }
+
     fn customer<'a>(&self, customers: &'a [Customer]) -> Option<&'a Customer> {
         let Account::Customer { customer: wanted, .. } = &self.account else { return None };
         customers.iter().find(|customer| wanted.names(customer))
@@ -154,7 +161,7 @@ impl Report {
             let license = &mut licenses[index];
             // A hosted service activates no machine, so its trial begins with its first use.
             license.start(now);
-            change.stage(license)?;
+            let before = change.stage(license)?;
             let own = license.allocation(feature, now).unwrap_or_default();
             let detail = json!({ "feature": feature, "amount": Amount(share), "used": Amount(own.used), "total": Amount(own.total) });
             change.announce(Topic::LicenseUsage, || {
@@ -164,7 +171,11 @@ impl Report {
                 content["customer_external_id"] = json!(license.customer_external_id);
                 (format!("License {} reported usage of {feature}.", license.key), content)
             });
-            change.audit_license(EventKind::Usage, license, detail);
+            if self.is_correction() || !before.has_counted_today(feature, now) {
+                change.audit_license(EventKind::Usage, license, detail);
+            } else {
+                change.tell_hooks(EventKind::Usage, license, detail);
+            }
         }
         receipts.extend(receipt);
         Ok(meter::pooled(&licenses, feature, now))

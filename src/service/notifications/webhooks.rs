@@ -1,12 +1,13 @@
 //! Webhook endpoints, and the outbox as the sender and operators use it.
 
 use chrono::TimeDelta;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::domain::event::{Actor, EventKind};
 use crate::domain::page::{Page, PageRequest};
 use crate::domain::text::make_storable;
 use crate::domain::webhook::{Delivery, DeliveryStatus, Webhook, WebhookDraft, retry_delay};
+use crate::service::licensing::seat_lists;
 use crate::service::runtime::catalog_cache;
 use crate::service::runtime::change::Change;
 use crate::service::runtime::secrets;
@@ -94,7 +95,25 @@ pub async fn with_work(app: &App) -> Result<Vec<i64>> {
 /// Takes an endpoint's next due deliveries. Unless they are settled within `lease`, they come up again.
 pub async fn claim(app: &App, webhook_id: i64, limit: u32, lease: TimeDelta) -> Result<Vec<Delivery>> {
     let now = app.now();
-    Ok(with_timeout(store::deliveries::claim(&app.pool, webhook_id, limit.into(), now, now + lease)).await?)
+    let mut due = with_timeout(store::deliveries::claim(&app.pool, webhook_id, limit.into(), now, now + lease)).await?;
+    for delivery in due.iter_mut().filter(|delivery| delivery.topic.family() == "license") {
+        for part in ["", "/new", "/original"] {
+            if let Some(license) = delivery.content.pointer_mut(part) {
+                fill_domains(app, license).await?;
+            }
+        }
+    }
+    Ok(due)
+}
+
+/// A long list of seats is not stored with each delivery, but read as it is sent.
+async fn fill_domains(app: &App, record: &mut Value) -> Result<()> {
+    let id = record.get("id").and_then(Value::as_str).and_then(|id| id.parse().ok());
+    if let (Some(id), Some(domains @ Value::Null)) = (id, record.get_mut("allowed_domains")) {
+        let seats = seat_lists::all(app, id).await?;
+        *domains = seats.into_iter().filter(|seat| !seat.reserved).map(|seat| seat.name).collect();
+    }
+    Ok(())
 }
 
 /// Stores each attempt's outcome: the receiver's status, or why there was none.

@@ -13,7 +13,7 @@ use crate::domain::event::{Actor, EventKind};
 use crate::domain::license::{License, LicenseRef};
 use crate::domain::refusal::Refusal;
 use crate::domain::release::Release;
-use crate::domain::seat::Via;
+use crate::domain::seat::{SeatQuery, Via};
 use crate::domain::time::Time;
 use crate::service::licensing::licenses::differences;
 use crate::service::licensing::look_up::{self, Found};
@@ -63,25 +63,37 @@ pub fn url_for_machine(app: &App, found: &Found, fingerprint: &str, release: &Re
         [license.id.to_be_bytes(), (*now + LINK_LIFE).timestamp().to_be_bytes(), seat_tag(fingerprint)].concat();
     format!(
         "{link}?token={}",
-        BASE64_URL_SAFE_NO_PAD.encode([&claim[..], &link_tag(app, release.id, &claim)[..]].concat())
+        BASE64_URL_SAFE_NO_PAD
+            .encode([&claim[..], &link_tag(app, release.id, &claim)[..], fingerprint.as_bytes()].concat())
     )
 }
 
 /// Opens a link from [`url_for_machine`]. The license and the seat are checked again, each time.
 pub async fn open_link(app: &App, release_id: i64, token: &str) -> Result<Release> {
     let bytes = BASE64_URL_SAFE_NO_PAD.decode(token).map_err(|_| Error::Denied)?;
-    let (claim, tag) = bytes.split_at_checked(24).ok_or(Error::Denied)?;
+    let (claim, rest) = bytes.split_at_checked(24).ok_or(Error::Denied)?;
+    let (tag, fingerprint) = rest.split_at_checked(32).ok_or(Error::Denied)?;
     let (&[license_id, expiry, seat], _) = claim.as_chunks::<8>() else { return Err(Error::Denied) };
-    if !same_secret(tag, link_tag(app, release_id, claim)) || i64::from_be_bytes(expiry) <= app.now().timestamp() {
+    let fingerprint = String::from_utf8_lossy(fingerprint);
+    if !same_secret(tag, link_tag(app, release_id, claim)) || !fingerprint.is_empty() && seat_tag(&fingerprint) != seat
+    {
         return Err(Error::Denied);
     }
-    let Found { license, catalog, now } = look_up::find(app, LicenseRef::Id(i64::from_be_bytes(license_id))).await?;
+    if i64::from_be_bytes(expiry) <= app.now().timestamp() {
+        return Err(Refusal::LinkExpired.into());
+    }
+    let wanted = LicenseRef::Id(i64::from_be_bytes(license_id));
+    let Found { license, catalog, now } = match &*fingerprint {
+        // A link from before schema 6 holds only the seat's tag.
+        "" => look_up::find(app, wanted).await?,
+        name => look_up::find_with(app, wanted, SeatQuery::named(name, Via::Client)).await?,
+    };
     let release = catalog.release(release_id)?;
     if release.yanked_at.is_some() || release.product != license.product {
         return Err(Error::NotFound(Entity::Release));
     }
     entitlement(app, &license, release, now)?;
-    license.held_seats().find(|held| seat_tag(&held.name) == seat).ok_or(Error::Denied)?;
+    license.held_seats().find(|held| seat_tag(&held.name) == seat).ok_or(Refusal::NotSeated)?;
     Ok(release.clone())
 }
 

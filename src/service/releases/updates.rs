@@ -10,11 +10,13 @@ use crate::domain::event::Actor;
 use crate::domain::license::{License, Stage};
 use crate::domain::refusal::Refusal;
 use crate::domain::release::{Channel, Release};
-use crate::domain::seat::Via;
+use crate::domain::seat::{SeatQuery, Via};
 use crate::domain::time::Time;
 use crate::formats::updatepulse::record;
 use crate::service::access::tokens;
-use crate::service::licensing::look_up::{self, Presented};
+use crate::service::licensing::look_up::{self, Found, Presented};
+use crate::service::licensing::seats::{self, Action};
+use crate::service::licensing::{last_seen, seat_lists};
 use crate::service::runtime::catalog_cache::{self, Catalog};
 use crate::service::{App, Entity, Error, Result};
 
@@ -28,6 +30,8 @@ pub struct UpdateRequest<'a> {
     pub licensed_with: Option<&'a str>,
     pub key: Option<&'a str>,
     pub signature: &'a str,
+    /// The reply lists every seat of the license.
+    pub lists_seats: bool,
 }
 
 pub enum Access<'a> {
@@ -35,6 +39,8 @@ pub enum Access<'a> {
     Licensed(&'a License),
     /// No license for this package, or no proof of a seat.
     Unlicensed,
+    /// The site's signature is good, but its seat has been freed or moved.
+    Unseated,
     /// The license is the right one, but opens nothing now.
     Refused(&'a License, Refusal),
 }
@@ -45,6 +51,8 @@ pub struct UpdateCheck<'a> {
     inquiry: &'a UpdateRequest<'a>,
     catalog: Arc<Catalog>,
     license: Option<License>,
+    /// The site that the signature names.
+    site: Option<String>,
     pub now: Time,
 }
 
@@ -54,7 +62,7 @@ pub async fn check<'a>(app: &'a App, actor: &Actor, inquiry: &'a UpdateRequest<'
     let is_paid = |catalog: &Arc<Catalog>| {
         catalog.offered(inquiry.product, inquiry.channel).next().is_some_and(|latest| catalog.requires_license(latest))
     };
-    let unlicensed = |catalog| UpdateCheck { app, inquiry, catalog, license: None, now: app.now() };
+    let unlicensed = |catalog| UpdateCheck { app, inquiry, catalog, license: None, site: None, now: app.now() };
     let Some(key) = inquiry.key else { return catalog_cache::current(app).await.map(unlicensed) };
     if !catalog_cache::last_seen(app).as_ref().is_some_and(is_paid) {
         let catalog = catalog_cache::current(app).await?;
@@ -62,13 +70,35 @@ pub async fn check<'a>(app: &'a App, actor: &Actor, inquiry: &'a UpdateRequest<'
             return Ok(unlicensed(catalog));
         }
     }
-    match look_up::presented(app, actor, Presented { key, product: None }).await {
-        Ok(found) => {
-            Ok(UpdateCheck { app, inquiry, catalog: found.catalog, license: Some(found.license), now: found.now })
+    let presented = Presented { key, product: None };
+    let mut found = match look_up::presented_with(app, actor, presented, SeatQuery::SHORT_LIST).await {
+        Err(Error::NotFound(_)) => return catalog_cache::current(app).await.map(unlicensed),
+        found => found?,
+    };
+    let claim = license_signature::open(record::keys(&found.license), inquiry.signature);
+    let site = claim.as_ref().and_then(|claim| claim.domain_for(&found.license.product)).map(str::to_owned);
+    if let Some(site) = &site {
+        if !found.license.has_read_all_seats() {
+            found = Box::pin(look_up::presented_with(app, actor, presented, SeatQuery::named(site, Via::Site))).await?;
         }
-        Err(Error::NotFound(_)) => catalog_cache::current(app).await.map(unlicensed),
-        Err(error) => Err(error),
+        Box::pin(note_site(app, actor, &found.license, site)).await?;
     }
+    let Found { mut license, catalog, now } = found;
+    if inquiry.lists_seats {
+        license = seat_lists::with_all(app, license).await?;
+    }
+    Ok(UpdateCheck { app, inquiry, catalog, license: Some(license), site, now })
+}
+
+async fn note_site(app: &App, actor: &Actor, license: &License, site: &str) -> Result<()> {
+    let Ok(seat) = license.held_seat(site, Via::Site) else { return Ok(()) };
+    last_seen::note(app, license.id, seat);
+    // An old signature must not turn a seat that can be freed at any time into a site's that has no wait.
+    if seat.via == Via::Client && license.stage == Stage::Activated && license.ensure_usable(app.now()).is_ok() {
+        let presented = Presented { key: &license.key, product: None };
+        seats::request(app, actor, presented, site, Via::Site, Action::activate("")).await?;
+    }
+    Ok(())
 }
 
 impl UpdateCheck<'_> {
@@ -106,17 +136,18 @@ impl UpdateCheck<'_> {
         if let Err(refusal) = self.app.amend_update_verdict(license, license.ensure_usable(self.now).and(activated)) {
             return Access::Refused(license, refusal);
         }
-        let claim = license_signature::open(record::keys(license), self.inquiry.signature);
-        match claim.as_ref().and_then(|claim| claim.domain_for(&license.product)) {
-            Some(domain) if license.held_seat(domain, Via::Site).is_ok() => Access::Licensed(license),
-            _ => Access::Unlicensed,
+        match &self.site {
+            Some(site) if license.held_seat(site, Via::Site).is_ok() => Access::Licensed(license),
+            Some(_) => Access::Unseated,
+            None => Access::Unlicensed,
         }
     }
 
     /// Whether it is this package's license, or that of the package which both the request and the release name.
     fn counts(&self, license: &License, release: &Release) -> bool {
         let declared = self.catalog.licensed_with(release);
-        let has_type = license.package_type.as_str().eq_ignore_ascii_case(self.inquiry.package_type);
+        let kind = self.catalog.products.get(&license.product).map_or(license.package_type, |product| product.kind);
+        let has_type = kind.as_str().eq_ignore_ascii_case(self.inquiry.package_type);
         (license.product == release.product && has_type)
             || (declared == Some(&license.product) && declared == self.inquiry.licensed_with)
     }
@@ -132,6 +163,11 @@ impl UpdateCheck<'_> {
         let mut description = record::update(release, &metadata);
         if release.file.is_none() {
             record::complete_hosted(&mut description, self.catalog.product(&release.product)?);
+        }
+        if self.catalog.requires_license(release) {
+            description.insert("require_license".into(), "1".into());
+        } else {
+            description.shift_remove("require_license");
         }
         let json: Arc<str> = serde_json::Value::from(description).to_string().into();
         cache.write().unwrap_or_else(PoisonError::into_inner).insert(release.id, json.clone());
@@ -152,27 +188,28 @@ impl UpdateCheck<'_> {
         self.app.sealer.tag("site download", &[claim, self.inquiry.product.as_bytes()].concat())
     }
 
-    /// The release that a live download token was made for.
-    fn signed_release(&self, token: &str) -> Option<i64> {
+    /// The release that a download token was made for, and when the token expires.
+    fn signed_release(&self, token: &str) -> Option<(i64, i64)> {
         let bytes = hex::decode(token).ok()?;
         let (claim, tag) = bytes.split_at_checked(16)?;
         let (&[release, expiry], _) = claim.as_chunks::<8>() else { return None };
-        let is_good = same_secret(tag, &self.tag(claim)[..16]) && i64::from_be_bytes(expiry) > self.now.timestamp();
-        is_good.then(|| i64::from_be_bytes(release))
+        same_secret(tag, &self.tag(claim)[..16]).then(|| (i64::from_be_bytes(release), i64::from_be_bytes(expiry)))
     }
 
     /// The release to send: the one that the site was told of, unless it has been withdrawn since.
     pub async fn download(&self, actor: &Actor, token: &str) -> Result<&Release> {
         let latest = self.offered().next().ok_or(NO_PACKAGE)?;
-        let promised = self.signed_release(token);
-        if promised.is_none() && tokens::present(self.app, actor.address, token).await?.is_none() {
-            return Err(Error::Denied);
-        }
-        let wanted = self.offered().find(|release| Some(release.id) == promised);
-        let opened = |best| match self.offer_from(best) {
-            (release, Access::Free | Access::Licensed(_)) => Some(release),
-            _ => None,
+        let promised = match self.signed_release(token) {
+            Some((_, expiry)) if expiry <= self.now.timestamp() => return Err(Refusal::LinkExpired.into()),
+            Some((id, _)) => self.offered().find(|release| release.id == id),
+            None => tokens::present(self.app, actor.address, token).await?.map(|_| None).ok_or(Error::Denied)?,
         };
-        wanted.and_then(opened).or_else(|| opened(latest)).ok_or(Error::Denied)
+        let opened = |best| match self.offer_from(best) {
+            (release, Access::Free | Access::Licensed(_)) => Ok(release),
+            (_, Access::Refused(_, refusal)) => Err(refusal.into()),
+            (_, Access::Unseated) => Err(Refusal::NotSeated.into()),
+            (_, Access::Unlicensed) => Err(Error::Denied),
+        };
+        promised.and_then(|release| opened(release).ok()).map_or_else(|| opened(latest), Ok)
     }
 }

@@ -8,8 +8,9 @@ use serde_json::{Value, json};
 
 use super::catalog_cache::{self, Catalog};
 use crate::domain::event::{Actor, Event, EventKind};
+use crate::domain::key;
 use crate::domain::license::{License, LicenseRef, fold_key};
-use crate::domain::seat::Seating;
+use crate::domain::seat::{Seat, SeatQuery, Seating, Via};
 use crate::domain::time::Time;
 use crate::domain::webhook::Topic;
 use crate::formats::updatepulse::record;
@@ -33,6 +34,7 @@ pub struct Change<'a> {
     transaction: Transaction,
     held: BTreeMap<i64, Held>,
     events: Vec<Event>,
+    unstored_events: Vec<Event>,
     deliveries: Vec<NewDelivery>,
 }
 
@@ -40,35 +42,87 @@ impl<'a> Change<'a> {
     pub async fn begin(app: &'a App, actor: &Actor) -> Result<Self> {
         let catalog = catalog_cache::current(app).await?;
         let transaction = connection::begin(&app.pool).await?;
-        let (held, events, deliveries) = Default::default();
-        Ok(Self { app, catalog, now: app.now(), actor: actor.clone(), transaction, held, events, deliveries })
+        let (held, events, unstored_events, deliveries) = Default::default();
+        Ok(Self {
+            app,
+            catalog,
+            now: app.now(),
+            actor: actor.clone(),
+            transaction,
+            held,
+            events,
+            unstored_events,
+            deliveries,
+        })
     }
 
     pub fn conn(&mut self) -> &mut Conn {
         &mut self.transaction
     }
 
-    /// Locks licenses until the commit; [`Self::held`] then has them.
-    pub async fn lock_all(&mut self, selection: &Selection) -> Result<()> {
-        let licenses = store::licenses::lock(self.conn(), selection).await?;
+    /// Locks licenses until the commit; [`Self::held`] then has them, with the `seats` that are asked for.
+    pub async fn lock_all(&mut self, selection: &Selection, seats: &SeatQuery) -> Result<()> {
+        let ids = store::licenses::lock(self.conn(), selection).await?;
         // The wait for the lock may have been long.
-        self.now = self.app.now();
-        licenses.into_iter().for_each(|license| self.hold(license));
+        let now = self.app.now();
+        self.now = now;
+        if !ids.is_empty() {
+            let licenses = store::licenses::locked(self.conn(), &ids, seats, now).await?;
+            licenses.into_iter().for_each(|license| self.hold(license));
+        }
         Ok(())
     }
 
+    /// A license with many seats comes without them, since others wait for its lock.
     pub async fn lock(&mut self, wanted: LicenseRef<'_>) -> Result<License> {
-        let mut selection = Selection::default();
-        match wanted {
-            LicenseRef::Id(id) => selection.ids.push(id),
-            LicenseRef::Key(key) if key.contains('\0') => return Err(Error::NO_LICENSE),
-            LicenseRef::Key(key) => selection.folded_keys.push(fold_key(key)),
-        }
-        self.lock_all(&selection).await?;
-        let is_wanted = |license: &&License| {
-            selection.ids.contains(&license.id) || selection.folded_keys.contains(&fold_key(&license.key))
+        let by_key = |key| Selection { folded_keys: vec![fold_key(key)], ..Selection::default() };
+        let selections = match wanted {
+            LicenseRef::Id(id) => vec![Selection { ids: vec![id], ..Selection::default() }],
+            LicenseRef::Key(key) => key::spellings(key).map(by_key).collect(),
         };
-        self.held().find(is_wanted).cloned().ok_or(Error::NO_LICENSE)
+        for selection in selections {
+            self.lock_all(&selection, &SeatQuery::SHORT_LIST).await?;
+            let is_wanted = |license: &&License| {
+                selection.ids.contains(&license.id) || selection.folded_keys.contains(&fold_key(&license.key))
+            };
+            if let Some(license) = self.held().find(is_wanted) {
+                return Ok(license.clone());
+            }
+        }
+        Err(Error::NO_LICENSE)
+    }
+
+    /// The same, with the seats that these names hold.
+    pub async fn lock_with_seats(&mut self, wanted: LicenseRef<'_>, names: &[&str]) -> Result<License> {
+        let id = self.lock(wanted).await?.id;
+        self.read_named_seats(names.iter().map(|name| (id, SeatQuery::named(name, Via::Site))).collect()).await?;
+        self.held_by_id(id).cloned().ok_or(Error::NO_LICENSE)
+    }
+
+    /// The same, with every seat.
+    pub async fn lock_with_all_seats(&mut self, wanted: LicenseRef<'_>) -> Result<License> {
+        let id = self.lock(wanted).await?.id;
+        let seats = store::licenses::seats::all(self.conn(), id).await?;
+        self.add_read_seats(id, seats);
+        self.held_by_id(id).cloned().ok_or(Error::NO_LICENSE)
+    }
+
+    /// Reads seats of locked licenses. A lapsed one is read too, so that its row is replaced rather than counted twice.
+    pub async fn read_named_seats(&mut self, wanted: Vec<(i64, SeatQuery)>) -> Result<()> {
+        let mut by_license = BTreeMap::<_, Vec<_>>::new();
+        for (id, seat) in store::licenses::seats::named(self.conn(), &wanted).await? {
+            by_license.entry(id).or_default().push(seat);
+        }
+        by_license.into_iter().for_each(|(id, seats)| self.add_read_seats(id, seats));
+        Ok(())
+    }
+
+    /// Takes in stored seats of a locked license, before anything of it is staged.
+    pub fn add_read_seats(&mut self, license_id: i64, seats: Vec<Seat>) {
+        if let Some(Held { mut stored, .. }) = self.held.remove(&license_id) {
+            stored.add_read_seats(seats, self.now);
+            self.hold(stored);
+        }
     }
 
     /// Takes in a license that this transaction has locked or inserted.
@@ -113,7 +167,7 @@ impl<'a> Change<'a> {
     pub fn announce_edit(&mut self, kind: EventKind, before: &License, then: Time, after: &License) {
         let now = self.now;
         self.announce(Topic::LicenseEdit, || {
-            let content = json!({ "new": record::license(after, now), "original": record::license(before, then) });
+            let content = json!({ "new": record::announced(after, now), "original": record::announced(before, then) });
             (format!("License {} was {kind}.", after.key), content)
         });
     }
@@ -135,7 +189,7 @@ impl<'a> Change<'a> {
         let topic = if kind == EventKind::Activated { Topic::LicenseActivate } else { Topic::LicenseDeactivate };
         let now = self.now;
         self.announce(topic, || {
-            let mut content = record::license(license, now);
+            let mut content = record::announced(license, now);
             content.insert("license_signature".into(), record::signature(license, seat).into());
             content.insert("domain".into(), seat.into());
             (format!("License {} was {kind} for {seat}.", license.key), content.into())
@@ -143,15 +197,22 @@ impl<'a> Change<'a> {
     }
 
     pub fn audit_license(&mut self, kind: EventKind, license: &License, detail: Value) {
-        self.push_event(kind, &license.key, Some(license.id), detail);
+        self.events.push(self.event(kind, &license.key, Some(license.id), detail));
     }
 
     pub fn audit(&mut self, kind: EventKind, subject: &str, detail: Value) {
-        self.push_event(kind, subject, None, detail);
+        self.events.push(self.event(kind, subject, None, detail));
     }
 
-    fn push_event(&mut self, kind: EventKind, subject: &str, license_id: Option<i64>, detail: Value) {
-        self.events.push(Event {
+    /// For what happens too often to be kept: only hooks hear of it.
+    pub fn tell_hooks(&mut self, kind: EventKind, license: &License, detail: Value) {
+        if self.app.hooks.is_some() {
+            self.unstored_events.push(self.event(kind, &license.key, Some(license.id), detail));
+        }
+    }
+
+    fn event(&self, kind: EventKind, subject: &str, license_id: Option<i64>, detail: Value) -> Event {
+        Event {
             at: self.now,
             kind: kind.as_str().to_owned(),
             subject: subject.to_owned(),
@@ -159,7 +220,7 @@ impl<'a> Change<'a> {
             actor: self.actor.name.to_string(),
             address: self.actor.address.map(|address| address.to_string()),
             detail,
-        });
+        }
     }
 
     /// Queues a webhook. `message` gives its sentence and content, and is only called if an endpoint listens.
@@ -184,7 +245,7 @@ impl<'a> Change<'a> {
     }
 
     pub async fn commit(self) -> Result<()> {
-        let Self { app, now, mut transaction, held, events, deliveries, .. } = self;
+        let Self { app, now, mut transaction, held, events, unstored_events, deliveries, .. } = self;
         store::licenses::save(
             &mut transaction,
             held.into_values().map(|held| (held.stored, held.current)).collect::<Vec<_>>(),
@@ -203,7 +264,9 @@ impl<'a> Change<'a> {
         }
         if let Some(hooks) = &app.hooks {
             // The change is made, so a subscriber's panic must not be taken for its failure.
-            let tell = std::panic::AssertUnwindSafe(|| events.iter().for_each(|event| hooks.on_event(event)));
+            let tell = std::panic::AssertUnwindSafe(|| {
+                events.iter().chain(&unstored_events).for_each(|event| hooks.on_event(event))
+            });
             let _ = std::panic::catch_unwind(tell);
         }
         Ok(())

@@ -8,7 +8,7 @@ use utoipa::ToSchema;
 use crate::domain::amount;
 use crate::domain::license::License;
 use crate::domain::plan::Feature;
-use crate::domain::seat::Seat;
+use crate::domain::seat::{Seat, SeatLimit};
 use crate::domain::time::Time;
 
 /// A license at one moment.
@@ -37,7 +37,12 @@ pub struct LicenseView {
     pub expires_at: Option<DateTime<Utc>>,
     /// Absent when updates last as long as the license.
     pub updates_until: Option<DateTime<Utc>>,
+    /// The seat limit. Unlimited is `i32::MAX` here, and null in JSON.
+    #[serde(serialize_with = "as_seat_limit")]
+    #[schema(value_type = Option<i32>, required)]
     pub seats: i32,
+    /// Held and reserved seats that count against the limit, which staging sites do not.
+    pub seats_taken: i32,
     pub activations: Vec<Activation>,
     /// Machines that an approved transfer keeps a seat for.
     pub reserved_for: Vec<String>,
@@ -45,6 +50,8 @@ pub struct LicenseView {
     pub features: Vec<FeatureUsage>,
     /// Signed into Engine v1 payloads, so the customer can read them.
     pub notes: Option<String>,
+    /// For the vendor's staff; no customer, app or webhook is sent them.
+    pub staff_notes: Option<String>,
     /// The vendor's own fields.
     #[schema(value_type = Object)]
     pub data: Map<String, Value>,
@@ -62,6 +69,10 @@ pub struct Activation {
     pub activated_at: DateTime<Utc>,
     /// When a floating seat lapses without a heartbeat.
     pub lease_until: Option<DateTime<Utc>>,
+    /// When it last activated, validated or looked for an update, to within an hour.
+    pub last_seen_at: Option<DateTime<Utc>>,
+    /// A staging site, which takes no seat.
+    pub staging: bool,
 }
 
 /// A feature that a license grants. A flag has no amounts; a meter has exact decimals.
@@ -79,15 +90,27 @@ fn whole_seconds(time: Time) -> Time {
     time.trunc_subsecs(0)
 }
 
-impl LicenseView {
-    pub(crate) fn new(license: &License, now: Time) -> Self {
-        let activation = |seat: &Seat| Activation {
+fn as_seat_limit<S: serde::Serializer>(seats: &i32, serializer: S) -> Result<S::Ok, S::Error> {
+    SeatLimit(*seats).serialize(serializer)
+}
+
+impl Activation {
+    pub(crate) fn new(seat: &Seat) -> Self {
+        Self {
             fingerprint: seat.name.clone(),
             label: seat.label.clone(),
             via: seat.via.as_str(),
             activated_at: whole_seconds(seat.activated_at),
             lease_until: seat.lease_until.map(whole_seconds),
-        };
+            last_seen_at: seat.last_seen_at.map(whole_seconds),
+            staging: seat.staging,
+        }
+    }
+}
+
+impl LicenseView {
+    /// It lists the seats that were read.
+    pub(crate) fn new(license: &License, now: Time) -> Self {
         let feature = |(id, feature): (&String, &Feature)| {
             let allocation = license.allocation(id, now);
             FeatureUsage {
@@ -118,11 +141,13 @@ impl LicenseView {
             expires_at: license.expires_at.map(whole_seconds),
             updates_until: license.updates_until.map(whole_seconds),
             seats: license.seat_limit,
-            activations: license.held_seats().map(activation).collect(),
+            seats_taken: license.seat_counts().taken(),
+            activations: license.held_seats().map(Activation::new).collect(),
             reserved_for: license.seats.iter().filter(|seat| seat.reserved).map(|seat| seat.name.clone()).collect(),
             transfers_left: license.transfers_left(),
             features: license.terms.features.iter().map(feature).collect(),
             notes: license.notes.clone(),
+            staff_notes: license.staff_notes.clone(),
             data: license.data.clone(),
         }
     }

@@ -6,11 +6,13 @@ use crate::domain::customer::{Contact, Customer, CustomerRef};
 use crate::domain::event::{Actor, EventKind};
 use crate::domain::license::License;
 use crate::domain::page::{Page, PageRequest};
+use crate::domain::seat::SeatQuery;
 use crate::domain::text::make_storable;
 use crate::domain::webhook::Topic;
 use crate::service::licensing::licenses::differences;
 use crate::service::runtime::batch::{self, Batched, Lane};
 use crate::service::runtime::change::Change;
+use crate::service::runtime::idempotency::{self, IdempotentRequest};
 use crate::service::{App, Entity, Error, Result};
 use crate::store;
 use crate::store::licenses::Selection;
@@ -34,7 +36,6 @@ pub async fn live_licenses(app: &App, customer: &CustomerRef) -> Result<Vec<Lice
     let mut licenses = batch::submit(app, customer.clone()).await?.ok_or(UNKNOWN)?;
     let now = app.now();
     licenses.retain(|license| license.ensure_usable(now).is_ok());
-    licenses.iter_mut().for_each(|license| license.drop_lapsed_seats(now));
     Ok(licenses)
 }
 
@@ -43,13 +44,28 @@ impl Batched for CustomerRef {
     const NAME: &'static str = "holdings";
 
     async fn run(app: &App, lane: &mut Lane, customers: &[Self]) -> Result<Vec<Self::Output>> {
-        Ok(store::licenses::of_customers(lane.connection(app).await?, customers).await?)
+        Ok(store::licenses::of_customers(lane.connection(app).await?, customers, app.now()).await?)
     }
 }
 
 pub async fn add(app: &App, actor: &Actor, external_id: Option<&str>, contact: &Contact) -> Result<Customer> {
+    add_once(app, actor, None, external_id, contact).await
+}
+
+/// A retry gets the customer that the first request added.
+pub async fn add_once(
+    app: &App,
+    actor: &Actor,
+    idempotent: Option<&IdempotentRequest>,
+    external_id: Option<&str>,
+    contact: &Contact,
+) -> Result<Customer> {
     let mut change = Change::begin(app, actor).await?;
+    if let Some(id) = idempotency::claim(&mut change, idempotent).await? {
+        return lock_or_add(&mut change, &CustomerRef::Id(id), contact).await;
+    }
     let customer = add_in(&mut change, external_id, contact).await?;
+    idempotency::remember(&mut change, idempotent, &customer.id).await?;
     change.commit().await?;
     Ok(customer)
 }
@@ -91,7 +107,9 @@ pub async fn save(app: &App, actor: &Actor, customer: &CustomerRef, contact: &Co
 
 /// Oldest first, without the revoked ones.
 pub(in crate::service) async fn lock_licenses(change: &mut Change<'_>, customer: &Customer) -> Result<Vec<License>> {
-    change.lock_all(&Selection { customers: vec![customer.id], ..Selection::default() }).await?;
+    change
+        .lock_all(&Selection { customers: vec![customer.id], ..Selection::default() }, &SeatQuery::SHORT_LIST)
+        .await?;
     Ok(change.held().filter(|license| license.customer_id == Some(customer.id)).cloned().collect())
 }
 

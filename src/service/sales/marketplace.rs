@@ -10,7 +10,7 @@ use crate::domain::license::{License, LicenseRef, State};
 use crate::domain::license_edit::LicenseEdit;
 use crate::domain::plan::Plan;
 use crate::domain::purchase::{Order, OrderKind, Purchase, PurchaseId};
-use crate::domain::seat::Via;
+use crate::domain::seat::{SeatQuery, Via};
 use crate::domain::time::end_of_day;
 use crate::service::licensing::issuing;
 use crate::service::licensing::licenses::{differences, reason_detail};
@@ -61,7 +61,8 @@ pub async fn terminate(app: &App, actor: &Actor, id: &PurchaseId) -> Result<()> 
 
 pub async fn find(app: &App, id: &PurchaseId) -> Result<Found> {
     let license_id = store::purchases::find(&app.pool, id).await?.and_then(|purchase| purchase.license_id);
-    look_up::find(app, LicenseRef::Id(license_id.ok_or(Error::NotFound(Entity::Purchase))?)).await
+    look_up::find_with(app, LicenseRef::Id(license_id.ok_or(Error::NotFound(Entity::Purchase))?), SeatQuery::COUNTS)
+        .await
 }
 
 /// Takes turns by name, since a first order has no row to lock.
@@ -99,7 +100,7 @@ async fn follow_up(
     plan: &Plan,
 ) -> Result<(License, Purchase)> {
     let ended = || Error::Conflict("the license of this purchase has been terminated".to_owned());
-    let before = change.lock(LicenseRef::Id(purchase.license_id.ok_or_else(ended)?)).await?;
+    let before = change.lock_with_all_seats(LicenseRef::Id(purchase.license_id.ok_or_else(ended)?)).await?;
     before.ensure_not_revoked().map_err(|_| ended())?;
     let changes_plan = before.plan.as_ref() != Some(&plan.id);
     if order.kind == OrderKind::Purchase && changes_plan {
@@ -110,17 +111,18 @@ async fn follow_up(
         return Ok((before, purchase));
     }
 
-    let (mut license, now, expiry) = (before.clone(), change.now, Some(end_of_day(order.expiry)));
+    let (mut license, now, expiry) = (before.clone(), change.now, end_of_day(order.expiry));
     if changes_plan {
         license.change_plan(plan, now);
+        license.mark_staging_sites(&change.app.settings.staging_hosts);
+        // The order's date wins over the plan's, but takes away no time that the license had.
+        license.sell_until(before.expires_at.map_or(expiry, |had| had.max(expiry)), now);
     }
-    let kind = if purchase.is_extended_by(order) {
-        license.renew_until(expiry, now)?;
-        EventKind::Renewed
-    } else {
-        license.expires_at = expiry;
-        EventKind::Edited
-    };
+    let is_extended = purchase.is_extended_by(order);
+    if is_extended {
+        license.pay_until(expiry, now);
+    }
+    let kind = if is_extended { EventKind::Renewed } else { EventKind::Edited };
     change.edit(kind, &license, differences(&before, &license, now))?;
     let catalog = change.catalog.clone();
     accept(change, order, purchase, license, plan, before.plan.and_then(|id| catalog.plans.get(&id))).await

@@ -13,6 +13,7 @@ use crate::domain::license::{License, Stage, State, fold_key};
 use crate::domain::meter::Meter;
 use crate::domain::plan::Terms;
 use crate::domain::product::ProductKind;
+use crate::domain::seat::{Seat, SeatCounts};
 use crate::domain::time::Time;
 use crate::store::rows::{column, json_text};
 use crate::store::{Error, Result};
@@ -26,14 +27,15 @@ macro_rules! with_fields {
                 key, product, package_type, plan, customer_id, customer_external_id, owner_name, email, company,
                 order_ref, state, stage, seat_limit, terms, issued_at, renewed_at, expires_at, updates_until,
                 expiry_notice_at, next_deactivation, started, bound, transfers_used, api_owner, hmac_key, crypto_key,
-                data, notes
+                data, notes, staff_notes, deactivations, deactivated_at
             ]
             $($argument)*
         }
     };
 }
 
-/// What `License::from_row` reads of `licenses l`, followed by the rest of the statement.
+/// What [`LicenseRow`] reads of `licenses l`, followed by the rest of the statement. That must also have a row `w`
+/// with the time as `now`, and with a `SeatQuery`'s `list_up_to`, `name` and `site`.
 macro_rules! select {
     ($rest:literal) => {
         $crate::store::licenses::columns::with_fields!(select_fields $rest)
@@ -44,9 +46,13 @@ macro_rules! select_fields {
     ([$($field:ident),+] $rest:literal) => {
         concat!(
             "SELECT l.id, ", $("l.", stringify!($field), ", ",)+
-            "ARRAY(SELECT record_send((a.name, a.via, a.label, a.position, a.reserved, a.activated_at, a.lease_until))
-                   FROM activations a WHERE a.license_id = l.id),
-             ARRAY(SELECT (m.feature, m.used, m.counted_at) FROM meters m WHERE m.license_id = l.id)",
+            "l.seats_all - (SELECT count(*)::int FROM activations WHERE license_id + 0 = l.id AND lease_until <= w.now),
+             l.seats_reserved, l.seats_staging, l.next_position,
+             ARRAY(SELECT (m.feature, m.used, m.counted_at) FROM meters m WHERE m.license_id = l.id),
+             CASE WHEN l.seats_all <= w.list_up_to
+                  THEN ARRAY(SELECT ", $crate::store::licenses::seat_record::packed!(), " FROM activations a WHERE a.license_id = l.id)
+                  WHEN w.name IS NOT NULL THEN ARRAY(", $crate::store::licenses::seats::named_seats!("l.id"), ")
+                  ELSE '{}' END",
             $rest
         )
     };
@@ -54,19 +60,22 @@ macro_rules! select_fields {
 
 macro_rules! read_and_write {
     ([$($field:ident),+]) => {
-        impl FromRow<'_, PgRow> for License {
+        impl FromRow<'_, PgRow> for LicenseRow {
             fn from_row(row: &PgRow) -> Result<Self> {
-                let mut reader = Reader::of(row);
-                Ok(Self {
+                let mut reader = Reader { row, position: 0 };
+                let license = License {
                     id: reader.next()?,
                     $($field: Column::read(&mut reader)?,)+
-                    seats: {
-                        let mut seats: Vec<_> = reader.next::<Vec<Packed>>()?.into_iter().map(|seat| seat.0).collect();
-                        seats.sort_by_key(|seat| seat.position);
-                        seats
+                    unread_seats: SeatCounts {
+                        all: reader.next()?,
+                        reserved: reader.next()?,
+                        staging: reader.next()?,
+                        next_position: reader.next()?,
                     },
                     meters: reader.next::<Vec<_>>()?.into_iter().map(meter).collect(),
-                })
+                    seats: Vec::new(),
+                };
+                Ok(Self { license, seats: reader.next::<Vec<Packed>>()?.into_iter().map(|seat| seat.0).collect() })
             }
         }
 
@@ -86,22 +95,37 @@ pub(super) use {read_and_write, select, select_fields, with_fields};
 
 with_fields!(read_and_write);
 
+pub struct LicenseRow {
+    pub license: License,
+    seats: Vec<Seat>,
+}
+
+impl LicenseRow {
+    /// With its lapsed seats, as they are stored. `now` is the query's.
+    pub fn stored(mut self, now: Time) -> License {
+        self.license.add_read_seats(self.seats, now);
+        self.license
+    }
+
+    pub fn current(self, now: Time) -> License {
+        let mut license = self.stored(now);
+        license.drop_lapsed_seats(now);
+        license
+    }
+}
+
 fn meter((feature, used, counted_at): (String, Decimal, Time)) -> Meter {
     Meter { feature, used, counted_at }
 }
 
 /// Reads a row by position and unchecked, because every request passes through here.
-pub struct Reader<'r> {
+struct Reader<'r> {
     row: &'r PgRow,
     position: usize,
 }
 
 impl<'r> Reader<'r> {
-    pub fn of(row: &'r PgRow) -> Self {
-        Self { row, position: 0 }
-    }
-
-    pub fn next<T: Decode<'r, Postgres>>(&mut self) -> Result<T> {
+    fn next<T: Decode<'r, Postgres>>(&mut self) -> Result<T> {
         self.position += 1;
         self.row.try_get_unchecked(self.position - 1)
     }

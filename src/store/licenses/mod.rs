@@ -1,10 +1,11 @@
-//! Licenses, read and written whole: with their seats and meters, and many at a time.
+//! Licenses with their meters and seats, read and written many at a time.
 
 mod columns;
 mod query;
 mod read;
 mod search;
 mod seat_record;
+pub mod seats;
 mod write;
 
 pub use query::matching_ids;

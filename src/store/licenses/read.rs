@@ -2,58 +2,56 @@
 
 use sqlx::{FromRow, Row};
 
-use super::columns::{Reader, select};
+use super::columns::{LicenseRow, select};
 use crate::domain::customer::CustomerRef;
 use crate::domain::license::License;
-use crate::domain::summary::Summary;
-use crate::domain::time::{Time, is_over};
+use crate::domain::seat::SeatQuery;
+use crate::domain::time::Time;
+use crate::store::rows::column;
 use crate::store::{Conn, Db, Result, customers};
 
-/// The licenses with these folded keys, and the catalog's revision if any was found.
-pub async fn look_up(db: impl Db<'_>, folded_keys: &[&str]) -> Result<(Vec<License>, i64)> {
-    let rows =
-        sqlx::query(select!(", (SELECT catalog_revision FROM instance) FROM licenses l WHERE l.key_folded = ANY ($1)"))
-            .bind(folded_keys)
-            .fetch_all(db)
-            .await?;
-    let revision = rows.first().map_or(Ok(0), |row| row.try_get(row.len() - 1))?;
-    Ok((rows.iter().map(License::from_row).collect::<Result<_>>()?, revision))
+/// The license of each folded key with the seats that are asked for, and the catalog's revision if any was found.
+pub async fn look_up(db: impl Db<'_>, wanted: &[(&str, &SeatQuery)], now: Time) -> Result<(Vec<Option<License>>, i64)> {
+    let rows = sqlx::query(select!(
+        ", w.place, (SELECT catalog_revision FROM instance)
+         FROM (SELECT *, $5::timestamptz AS now FROM unnest($1::text[], $2::int[], $3::text[], $4::text[])
+               WITH ORDINALITY AS sent (key, list_up_to, name, site, place)) AS w,
+              LATERAL (SELECT * FROM licenses WHERE key_folded = w.key OFFSET 0) AS l"
+    ))
+    .bind(column(wanted, |(key, _)| *key))
+    .bind(column(wanted, |(_, seats)| seats.list_up_to))
+    .bind(column(wanted, |(_, seats)| seats.name.as_deref()))
+    .bind(column(wanted, |(_, seats)| seats.site.as_deref()))
+    .bind(now)
+    .fetch_all(db)
+    .await?;
+    let mut licenses = vec![None; wanted.len()];
+    for row in &rows {
+        let place: i64 = row.try_get(row.len() - 2)?;
+        licenses[place as usize - 1] = Some(LicenseRow::from_row(row)?.current(now));
+    }
+    Ok((licenses, rows.first().map_or(Ok(0), |row| row.try_get(row.len() - 1))?))
 }
 
-/// The licenses with these folded keys, as they stand at `now`.
-pub async fn summaries(db: impl Db<'_>, folded_keys: &[&str], now: Time) -> Result<Vec<Summary<'static>>> {
-    let query = sqlx::query(
-        "SELECT id, key, product, package_type, state, stage, seat_limit, issued_at, renewed_at, expires_at, runs_until,
-                ARRAY(SELECT lease_until FROM activations WHERE license_id = licenses.id AND NOT reserved)
-         FROM licenses WHERE key_folded = ANY ($1)",
-    );
-    let summary = |mut columns: Reader| {
-        Ok(Summary {
-            id: columns.next()?,
-            key: columns.next::<String>()?.into(),
-            product: columns.next::<String>()?.into(),
-            package_type: columns.next()?,
-            state: columns.next()?,
-            stage: columns.next()?,
-            seat_limit: columns.next()?,
-            issued_at: columns.next()?,
-            renewed_at: columns.next()?,
-            expires_at: columns.next()?,
-            has_run_out: is_over(columns.next()?, now),
-            seats_held: columns.next::<Vec<_>>()?.into_iter().filter(|lease| !is_over(*lease, now)).count(),
-        })
-    };
-    query.bind(folded_keys).fetch_all(db).await?.iter().map(Reader::of).map(summary).collect()
+async fn rows_by_ids(db: impl Db<'_>, ids: &[i64], seats: &SeatQuery, now: Time) -> Result<Vec<LicenseRow>> {
+    let query = sqlx::query_as(select!(
+        " FROM licenses l, (SELECT $2::timestamptz AS now, $3::int AS list_up_to, $4::text AS name, $5::text AS site) AS w
+         WHERE l.id = ANY ($1)"
+    ));
+    query.bind(ids).bind(now).bind(seats.list_up_to).bind(&seats.name).bind(&seats.site).fetch_all(db).await
 }
 
-pub async fn by_ids(db: impl Db<'_>, ids: &[i64]) -> Result<Vec<License>> {
-    sqlx::query_as(select!(" FROM licenses l WHERE l.id = ANY ($1)")).bind(ids).fetch_all(db).await
+pub async fn by_ids(db: impl Db<'_>, ids: &[i64], seats: &SeatQuery, now: Time) -> Result<Vec<License>> {
+    Ok(rows_by_ids(db, ids, seats, now).await?.into_iter().map(|row| row.current(now)).collect())
 }
 
-/// Each customer's licenses, oldest first and without the revoked ones, in one query. `None` for an unknown customer.
-pub async fn of_customers(db: impl Db<'_>, wanted: &[CustomerRef]) -> Result<Vec<Option<Vec<License>>>> {
+/// Each customer's licenses without their seats, oldest first and without the revoked ones, in one query.
+/// `None` for an unknown customer.
+pub async fn of_customers(db: impl Db<'_>, wanted: &[CustomerRef], now: Time) -> Result<Vec<Option<Vec<License>>>> {
     let (ids, external_ids): (Vec<_>, Vec<_>) = wanted.iter().map(customers::id_parameters).unzip();
-    let rows = sqlx::query(select!(", wanted.place FROM unnest($1::bigint[], $2::text[]) WITH ORDINALITY AS wanted (id, external_id, place)
+    let rows = sqlx::query(select!(
+        ", wanted.place FROM unnest($1::bigint[], $2::text[]) WITH ORDINALITY AS wanted (id, external_id, place)
+         CROSS JOIN (SELECT $3::timestamptz AS now, -1 AS list_up_to, NULL::text AS name, NULL::text AS site) AS w
          CROSS JOIN LATERAL (
              SELECT id FROM customers WHERE id = wanted.id UNION ALL SELECT id FROM customers WHERE external_id = wanted.external_id
          ) AS c
@@ -61,6 +59,7 @@ pub async fn of_customers(db: impl Db<'_>, wanted: &[CustomerRef]) -> Result<Vec
     ))
     .bind(ids)
     .bind(external_ids)
+    .bind(now)
     .fetch_all(db)
     .await?;
     let mut holdings: Vec<Option<Vec<License>>> = vec![None; wanted.len()];
@@ -68,7 +67,7 @@ pub async fn of_customers(db: impl Db<'_>, wanted: &[CustomerRef]) -> Result<Vec
         let place: i64 = row.try_get(row.len() - 1)?;
         let licenses = holdings[place as usize - 1].get_or_insert_default();
         if row.try_get::<Option<i64>, _>(0)?.is_some() {
-            licenses.push(License::from_row(row)?);
+            licenses.push(LicenseRow::from_row(row)?.current(now));
         }
     }
     holdings.iter_mut().flatten().for_each(|licenses| licenses.sort_by_key(|license| license.id));
@@ -85,8 +84,8 @@ pub struct Selection {
 }
 
 /// Locks in the order of ids, so that two transactions never wait for each other.
-pub async fn lock(conn: &mut Conn, selection: &Selection) -> Result<Vec<License>> {
-    let ids: Vec<i64> = sqlx::query_scalar(
+pub async fn lock(conn: &mut Conn, selection: &Selection) -> Result<Vec<i64>> {
+    sqlx::query_scalar(
         "SELECT id FROM licenses WHERE id = ANY (
              $1 || ARRAY(SELECT id FROM licenses WHERE key_folded = ANY ($2))
                 || ARRAY(SELECT id FROM licenses WHERE customer_id = ANY ($3) AND state <> 'revoked')
@@ -95,10 +94,14 @@ pub async fn lock(conn: &mut Conn, selection: &Selection) -> Result<Vec<License>
     .bind(&selection.ids)
     .bind(&selection.folded_keys)
     .bind(&selection.customers)
-    .fetch_all(&mut *conn)
-    .await?;
-    // A second statement, because only one that starts after the lock sees the last holder's seats and meters.
-    if ids.is_empty() { Ok(Vec::new()) } else { by_ids(conn, &ids).await }
+    .fetch_all(conn)
+    .await
+}
+
+/// Reads licenses that are locked, with their lapsed seats. It is a statement of its own, because only one that
+/// starts after the lock sees the last holder's seats and meters.
+pub async fn locked(conn: &mut Conn, ids: &[i64], seats: &SeatQuery, now: Time) -> Result<Vec<License>> {
+    Ok(rows_by_ids(conn, ids, seats, now).await?.into_iter().map(|row| row.stored(now)).collect())
 }
 
 /// Locks licenses whose expiry is yet to be announced, passing over those that are busy.

@@ -2,9 +2,10 @@
 
 use sqlx::{Postgres, QueryBuilder};
 
-use super::columns::select;
+use super::columns::{LicenseRow, select};
 use crate::domain::license::{License, LicenseFilter, Standing, fold_key};
 use crate::domain::page::{Page, PageRequest};
+use crate::domain::seat::SeatQuery;
 use crate::domain::site;
 use crate::domain::time::Time;
 use crate::store::rows::{self, starts_with};
@@ -12,9 +13,31 @@ use crate::store::{Db, Pool, Result};
 
 type Sql = QueryBuilder<Postgres>;
 
-pub async fn search(pool: &Pool, filter: &LicenseFilter, page: PageRequest, now: Time) -> Result<Page<License>> {
-    let all = || Sql::new(select!(" FROM licenses l WHERE true"));
-    let id = |license: &License| license.id;
+/// Of `seats`, only its `list_up_to` counts.
+pub async fn search(
+    pool: &Pool,
+    filter: &LicenseFilter,
+    seats: &SeatQuery,
+    page: PageRequest,
+    now: Time,
+) -> Result<Page<License>> {
+    let Page { items, next } = search_rows(pool, filter, seats.list_up_to, page, now).await?;
+    Ok(Page { items: items.into_iter().map(|row| row.current(now)).collect(), next })
+}
+
+async fn search_rows(
+    pool: &Pool,
+    filter: &LicenseFilter,
+    list_up_to: i32,
+    page: PageRequest,
+    now: Time,
+) -> Result<Page<LicenseRow>> {
+    let all = || {
+        let mut query = Sql::new(select!(" FROM licenses l, (SELECT NULL::text AS name, NULL::text AS site, "));
+        query.push_bind(now).push(" AS now, ").push_bind(list_up_to).push(" AS list_up_to) AS w WHERE true");
+        query
+    };
+    let id = |row: &LicenseRow| row.license.id;
     let mut query = all();
     match &filter.search {
         None => push_filter(&mut query, filter, now),

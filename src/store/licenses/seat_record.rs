@@ -14,7 +14,15 @@ use crate::domain::time::Time;
 /// PostgreSQL counts microseconds from here.
 const EPOCH: Time = Time::from_timestamp(946_684_800, 0).expect("the first instant of 2000");
 
-/// Its fields are in the order of `select!`.
+/// The SQL that packs a row of `activations a`, in the order of [`unpack`].
+macro_rules! packed {
+    () => {
+        "record_send((a.name, a.site, a.via, a.label, a.position, a.reserved, a.staging, a.activated_at, a.lease_until, a.last_seen_at))"
+    };
+}
+
+pub(super) use packed;
+
 pub struct Packed(pub Seat);
 
 impl Type<Postgres> for Packed {
@@ -33,18 +41,19 @@ fn unpack(record: &[u8]) -> Option<Seat> {
     let mut fields = Fields(record.get(4..)?);
     Some(Seat {
         name: fields.text()?.to_owned(),
+        site: Some(fields.text()?).filter(|site| !site.is_empty()).map(str::to_owned),
         via: fields.text()?.parse().ok()?,
         label: fields.text()?.to_owned(),
         position: i32::from_be_bytes(fields.next()?.try_into().ok()?),
         reserved: fields.next()? == [1],
+        staging: fields.next()? == [1],
         activated_at: time(fields.next()?)?,
-        lease_until: match fields.next()? {
-            [] => None,
-            lease => Some(time(lease)?),
-        },
+        lease_until: time(fields.next()?),
+        last_seen_at: time(fields.next()?),
     })
 }
 
+/// `None` for a null.
 fn time(field: &[u8]) -> Option<Time> {
     EPOCH.checked_add_signed(TimeDelta::microseconds(i64::from_be_bytes(field.try_into().ok()?)))
 }

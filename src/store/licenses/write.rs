@@ -5,7 +5,7 @@ use sqlx::QueryBuilder;
 use super::columns::{WRITTEN, push_arrays};
 use crate::domain::license::{License, fold_key};
 use crate::domain::meter::Meter;
-use crate::domain::seat::Seat;
+use crate::domain::seat::{Seat, SeatCounts};
 use crate::domain::site;
 use crate::store::rows::column;
 use crate::store::{Conn, Db, Result};
@@ -13,8 +13,15 @@ use crate::store::{Conn, Db, Result};
 /// Stores new licenses with their seats and meters, and sets each one's id. One whose key is taken,
 /// also by an earlier one in the list, is passed over and gets the id 0.
 pub async fn insert(conn: &mut Conn, licenses: &mut [License]) -> Result<()> {
-    let mut query = QueryBuilder::new(format!("INSERT INTO licenses ({WRITTEN}) SELECT * FROM unnest("));
+    let mut query = QueryBuilder::new(format!(
+        "INSERT INTO licenses ({WRITTEN}, seats_all, seats_reserved, seats_staging, next_position) SELECT * FROM unnest("
+    ));
     push_arrays(&mut query, licenses);
+    let counts = column(licenses, License::seat_counts);
+    let fields: [fn(&SeatCounts) -> i32; 4] = [|of| of.all, |of| of.reserved, |of| of.staging, |of| of.next_position];
+    for field in fields {
+        query.push(", ").push_bind(column(&counts, field));
+    }
     query.push(") ON CONFLICT (key_folded) DO NOTHING RETURNING key_folded, id");
     let rows: Vec<(String, i64)> = query.build_query_as().fetch_all(&mut *conn).await?;
     let mut ids: std::collections::HashMap<_, _> = rows.into_iter().collect();
@@ -34,6 +41,10 @@ pub async fn save(conn: &mut Conn, changes: impl IntoIterator<Item = (License, L
     for (mut stored, mut license) in changes {
         let take = |license: &mut License| (std::mem::take(&mut license.seats), std::mem::take(&mut license.meters));
         let (stored_seats, stored_meters) = take(&mut stored);
+        let (before, after) = (SeatCounts::of(&stored_seats), SeatCounts::of(&license.seats));
+        if before != after {
+            parts.counts.push((license.id, after.minus(before)));
+        }
         parts.add_differences(license.id, (&stored_seats, &stored_meters), take(&mut license));
         if stored != license {
             changed.push(license);
@@ -60,6 +71,8 @@ pub async fn delete(db: impl Db<'_>, id: i64) -> Result<()> {
 struct Parts {
     freed_seats: Vec<(i64, String)>,
     seats: Vec<(i64, Seat)>,
+    /// By how much each license's counts change, with its next position.
+    counts: Vec<(i64, SeatCounts)>,
     meters: Vec<(i64, Meter)>,
 }
 
@@ -75,30 +88,50 @@ impl Parts {
     async fn write(self, conn: &mut Conn) -> Result<()> {
         if !self.freed_seats.is_empty() {
             sqlx::query(
-                "DELETE FROM activations WHERE (license_id, name) IN (SELECT * FROM unnest($1::bigint[], $2::text[]))",
+                "DELETE FROM activations WHERE ctid = ANY (ARRAY(
+                     SELECT (SELECT ctid FROM activations WHERE license_id = freed.id AND name = freed.name)
+                     FROM unnest($1::bigint[], $2::text[]) AS freed (id, name)
+                 ))",
             )
             .bind(column(&self.freed_seats, |(id, _)| *id))
             .bind(column(&self.freed_seats, |(_, name)| name.as_str()))
             .execute(&mut *conn)
             .await?;
         }
-        if !self.seats.is_empty() {
+        if !self.seats.is_empty() || !self.counts.is_empty() {
             sqlx::query(
-                "INSERT INTO activations (license_id, name, via, label, position, reserved, activated_at, lease_until, search_name)
-                 SELECT * FROM unnest($1::bigint[], $2::text[], $3::text[], $4::text[], $5::int[], $6::bool[],
-                                      $7::timestamptz[], $8::timestamptz[], $9::text[])
-                 ON CONFLICT (license_id, name) DO UPDATE SET (via, label, position, reserved, activated_at, lease_until)
-                     = (excluded.via, excluded.label, excluded.position, excluded.reserved, excluded.activated_at, excluded.lease_until)",
+                "WITH counted AS (
+                     UPDATE licenses SET seats_all = seats_all + change.seats, seats_reserved = seats_reserved + change.reserved,
+                         seats_staging = seats_staging + change.staging, next_position = greatest(next_position, change.next)
+                     FROM unnest($13::bigint[], $14::int[], $15::int[], $16::int[], $17::int[]) AS change (id, seats, reserved, staging, next)
+                     WHERE licenses.id = change.id AND licenses.id = ANY ($13)
+                 )
+                 INSERT INTO activations AS stored (license_id, name, site, search_name, via, label, position, reserved, staging,
+                                                    activated_at, lease_until, last_seen_at)
+                 SELECT * FROM unnest($1::bigint[], $2::text[], $3::text[], $4::text[], $5::text[], $6::text[], $7::int[],
+                                      $8::bool[], $9::bool[], $10::timestamptz[], $11::timestamptz[], $12::timestamptz[])
+                 ON CONFLICT (license_id, name) DO UPDATE
+                 SET (via, label, position, reserved, staging, activated_at, lease_until, last_seen_at) = (
+                     excluded.via, excluded.label, excluded.position, excluded.reserved, excluded.staging,
+                     excluded.activated_at, excluded.lease_until, greatest(stored.last_seen_at, excluded.last_seen_at))",
             )
             .bind(column(&self.seats, |(id, _)| *id))
             .bind(column(&self.seats, |(_, seat)| seat.name.as_str()))
+            .bind(column(&self.seats, |(_, seat)| seat.site.as_deref()))
+            .bind(column(&self.seats, |(_, seat)| site::search_form(&seat.name)))
             .bind(column(&self.seats, |(_, seat)| seat.via.as_str()))
             .bind(column(&self.seats, |(_, seat)| seat.label.as_str()))
             .bind(column(&self.seats, |(_, seat)| seat.position))
             .bind(column(&self.seats, |(_, seat)| seat.reserved))
+            .bind(column(&self.seats, |(_, seat)| seat.staging))
             .bind(column(&self.seats, |(_, seat)| seat.activated_at))
             .bind(column(&self.seats, |(_, seat)| seat.lease_until))
-            .bind(column(&self.seats, |(_, seat)| site::search_form(&seat.name)))
+            .bind(column(&self.seats, |(_, seat)| seat.last_seen_at))
+            .bind(column(&self.counts, |(id, _)| *id))
+            .bind(column(&self.counts, |(_, by)| by.all))
+            .bind(column(&self.counts, |(_, by)| by.reserved))
+            .bind(column(&self.counts, |(_, by)| by.staging))
+            .bind(column(&self.counts, |(_, by)| by.next_position))
             .execute(&mut *conn)
             .await?;
         }

@@ -3,6 +3,7 @@
 mod wire;
 
 use axum::extract::State;
+use axum::http::HeaderMap;
 use axum::http::header::CACHE_CONTROL;
 use axum::response::{IntoResponse, Response};
 use axum::{Json, Router};
@@ -21,7 +22,7 @@ use crate::domain::amount::Amount;
 use crate::domain::refusal::Refusal;
 use crate::domain::release::{Channel, Release};
 use crate::domain::version;
-use crate::http::server::caller::Caller;
+use crate::http::server::caller::{self, Caller};
 use crate::http::server::rejection::{Code, Rejection};
 use crate::service::licensing::look_up::Found;
 use crate::service::licensing::machines::{self, Consumption};
@@ -91,8 +92,17 @@ async fn deactivate(State(app): State<App>, caller: Caller, Checked(request): Ch
 /// Add to a meter
 #[utoipa::path(post, path = "/v1/usage", tag = TAG, security(()), request_body = MachineUsageRequest,
     responses((status = 200, description = "The meter after the report", body = MeterReading), Problems))]
-async fn usage(State(app): State<App>, caller: Caller, Checked(body): Checked<MachineUsageRequest>) -> Response {
+async fn usage(
+    State(app): State<App>,
+    caller: Caller,
+    headers: HeaderMap,
+    Checked(body): Checked<MachineUsageRequest>,
+) -> Response {
     let MachineUsageRequest { request, feature, amount, idempotency_key } = body;
+    let idempotency_key = match caller::idempotency_key(&headers) {
+        Ok(in_header) => idempotency_key.or(in_header),
+        Err(rejection) => return rejection.into_problem(),
+    };
     let consumption = Consumption { feature, amount: amount.map_or(Decimal::ONE, |amount| amount.0), idempotency_key };
     let reading = machines::consume(&app, &caller.actor(ACTOR), request.machine(), consumption).await.map(|meter| {
         MeterReading { limit: Amount(meter.total), used: Amount(meter.used), remaining: Amount(meter.available()) }

@@ -18,7 +18,7 @@ use crate::domain::license::Standing;
 use crate::domain::plan::Policy;
 use crate::domain::refusal::Refusal;
 use crate::domain::release::{Channel, Release};
-use crate::domain::seat::Via;
+use crate::domain::seat::{SeatQuery, Via};
 use crate::domain::time::rfc3339;
 use crate::domain::transfer::TransferRequest;
 use crate::formats::licenses::engine_payload::{end_time, status};
@@ -156,7 +156,8 @@ async fn validate(app: &App, actor: &Actor, members: &Members<'_>, headers: &Hea
 
 async fn updates(app: &App, actor: &Actor, members: &Members<'_>) -> Answer {
     let fingerprint = members.required("fingerprint_hash")?;
-    let found = look_up::presented(app, actor, members.presented()).await?;
+    let found =
+        look_up::presented_with(app, actor, members.presented(), SeatQuery::named(&fingerprint, Via::Engine)).await?;
     let (license, now) = (&found.license, found.now);
     license.ensure_usable(now)?;
     license.ensure_unbound_or_seated(&fingerprint)?;

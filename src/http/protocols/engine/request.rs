@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use serde_json::value::RawValue;
 use serde_json::{Map, Value};
 
+use crate::domain::key;
 use crate::domain::text::{self, make_storable};
 use crate::http::server::rejection::Rejection;
 use crate::service::licensing::look_up::Presented;
@@ -33,7 +34,7 @@ impl<'a> Members<'a> {
     pub fn required(&self, name: &'static str) -> Result<String, Rejection> {
         let value: String =
             self.get(name).ok_or_else(|| Rejection::bad_request(format!("{name} is required, as a string.")))?;
-        text::check_name(name, &value)?;
+        text::check_name(name, if name == "license_id" { key::trim(&value) } else { &value })?;
         Ok(value)
     }
 

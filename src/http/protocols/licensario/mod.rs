@@ -85,7 +85,16 @@ fn user(customer: &Customer) -> Answer {
 
 async fn add_user(request: ApiRequest) -> Answer {
     let contact = Contact { name: None, email: Some(request.required("email")?.to_owned()) };
-    user(&customers::add(&request.app, &request.actor, None, &contact).await?)
+    user(
+        &customers::add_once(
+            &request.app,
+            &request.actor,
+            request.idempotent("user", "email")?.as_ref(),
+            None,
+            &contact,
+        )
+        .await?,
+    )
 }
 
 async fn read_user(request: ApiRequest) -> Answer {
@@ -109,16 +118,26 @@ async fn list_licenses(request: ApiRequest) -> Answer {
 }
 
 async fn create_license(request: ApiRequest) -> Answer {
-    let license =
-        direct_sales::sell(&request.app, &request.actor, &request.customer()?, request.required("paymentPlanId")?)
-            .await?;
+    let license = direct_sales::sell(
+        &request.app,
+        &request.actor,
+        request.idempotent("sell", "paymentPlanId")?.as_ref(),
+        &request.customer()?,
+        request.required("paymentPlanId")?,
+    )
+    .await?;
     certificate::one(&license, request.app.now())
 }
 
 async fn ensure_license(request: ApiRequest) -> Answer {
-    let license =
-        direct_sales::ensure(&request.app, &request.actor, &request.customer()?, request.required("paymentPlanId")?)
-            .await?;
+    let license = direct_sales::ensure(
+        &request.app,
+        &request.actor,
+        request.idempotent("ensure", "paymentPlanId")?.as_ref(),
+        &request.customer()?,
+        request.required("paymentPlanId")?,
+    )
+    .await?;
     certificate::one(&license, request.app.now())
 }
 

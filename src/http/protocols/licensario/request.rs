@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use axum::extract::{FromRequest, FromRequestParts, RawPathParams, Request};
 use axum::http::{HeaderMap, StatusCode};
+use serde_json::json;
 use serde_json::value::RawValue;
 
 use super::Failure;
@@ -14,10 +15,11 @@ use crate::domain::event::Actor;
 use crate::domain::text::Problem;
 use crate::formats::flat_form;
 use crate::http::server::body;
-use crate::http::server::caller::{Caller, header};
+use crate::http::server::caller::{Caller, header, idempotency_key};
 use crate::http::server::rejection::{Code, Rejection};
 use crate::service::access::api_keys;
 use crate::service::runtime::catalog_cache::Catalog;
+use crate::service::runtime::idempotency::IdempotentRequest;
 use crate::service::{App, Entity, Error};
 
 type Parameters = HashMap<&'static str, Vec<String>>;
@@ -79,6 +81,12 @@ impl ApiRequest {
                 self.segment("user_id").and_then(number).map(CustomerRef::Id).ok_or(Error::NotFound(Entity::Customer))
             }
         }
+    }
+
+    /// The `Idempotency-Key`, with what tells a retry from another request: the action, its user and its `parameter`.
+    pub fn idempotent(&self, action: &str, parameter: &str) -> Result<Option<IdempotentRequest>, Rejection> {
+        let request = json!([action, self.segment("user_id"), self.segment("external_id"), self.get(parameter)]);
+        Ok(idempotency_key(&self.headers)?.map(|key| IdempotentRequest { key, request: request.to_string() }))
     }
 
     pub fn get(&self, name: &str) -> Option<&str> {

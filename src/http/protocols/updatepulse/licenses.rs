@@ -9,7 +9,7 @@ use super::{records, seats};
 use crate::domain::api_key::Scope;
 use crate::domain::token::Api;
 use crate::formats::php::form::Form;
-use crate::http::server::caller::Caller;
+use crate::http::server::caller::{Caller, idempotency_key};
 use crate::service::{App, Error};
 
 pub async fn handle(State(app): State<App>, caller: Caller, request: Request) -> Answer {
@@ -46,7 +46,7 @@ async fn private(app: &App, caller: &Caller, submission: &Submission, form: &For
     match scope {
         Scope::LicenseBrowse => actions.browse().await,
         Scope::LicenseEdit => actions.edit().await,
-        Scope::LicenseAdd => actions.add().await,
+        Scope::LicenseAdd => actions.add(idempotency_key(&submission.head.headers)?).await,
         Scope::LicenseDelete => actions.delete().await,
         _ => actions.read().await,
     }

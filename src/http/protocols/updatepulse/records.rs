@@ -10,6 +10,7 @@ use crate::domain::api_key::{ApiKey, Scope};
 use crate::domain::event::Actor;
 use crate::domain::license::{License, LicenseRef};
 use crate::domain::license_query::QueryField;
+use crate::domain::text::Problem;
 use crate::formats::php::form::{Form, Numbers};
 use crate::formats::updatepulse::input::{self, BadFields};
 use crate::formats::updatepulse::license_query::{self, QueryError};
@@ -19,6 +20,7 @@ use crate::http::server::json;
 use crate::http::server::rejection::sentence;
 use crate::service::licensing::issuing::{self, NewLicense};
 use crate::service::licensing::{browse, licenses, look_up};
+use crate::service::runtime::idempotency::IdempotentRequest;
 use crate::service::{App, Entity, Error};
 
 pub struct PrivateActions<'a> {
@@ -38,11 +40,16 @@ impl<'a> PrivateActions<'a> {
         self.stopwatch.succeed(whole(self.app, &self.find().await?))
     }
 
-    pub async fn add(&self) -> Answer {
-        let (key, mut fields) = input::addition(&self.form.to_map(Numbers::AsText))?;
+    pub async fn add(&self, idempotency_key: Option<String>) -> Answer {
+        let mut sent = self.form.to_map(Numbers::AsText);
+        let (key, mut fields) = input::addition(&sent)?;
+        // A retry may come with a new token.
+        sent.shift_remove("api_token");
+        sent.sort_keys();
+        let idempotent = idempotency_key.map(|key| IdempotentRequest { key, request: Value::from(sent).to_string() });
         fields.api_owner = Some(Some(self.key.id.clone()));
         let new = NewLicense { key: Some(key), customer: None, fields };
-        let license = issuing::issue(self.app, &self.actor, new).await.map_err(failed)?;
+        let license = issuing::issue_once(self.app, &self.actor, idempotent.as_ref(), new).await.map_err(failed)?;
         let mut output = whole(self.app, &license);
         output.extend(record::object(
             json!({ "result": "success", "message": "License successfully created", "key": license.key }),
@@ -51,14 +58,13 @@ impl<'a> PrivateActions<'a> {
     }
 
     pub async fn edit(&self) -> Answer {
-        let mut edit = match input::edit(&self.form.to_map(Numbers::AsText)) {
-            Ok(edit) => edit,
-            // A missing or foreign license is reported first.
-            Err(bad) => return self.find().await.and(Err(bad.into())),
+        let fields = self.form.to_map(Numbers::AsText);
+        let decide = |license: &License| {
+            self.permit(license)?;
+            let mut edit = input::edit(&fields, license, self.app.now()).map_err(Problem::from)?;
+            edit.api_owner.take_if(|_| !self.key.grants(Scope::LicenseOther));
+            Ok(edit)
         };
-        edit.api_owner.take_if(|_| !self.key.grants(Scope::LicenseOther));
-        let decide =
-            |license: &License| self.permit(license).map(|()| input::without_echoes(edit, license, self.app.now()));
         let license = licenses::edit(self.app, &self.actor, self.wanted()?, decide).await.map_err(failed)?;
         self.stopwatch.succeed(whole(self.app, &license))
     }
@@ -121,7 +127,9 @@ fn failed(error: Error) -> Fault {
         Error::NotFound(Entity::License) => {
             Fault::new(StatusCode::NOT_FOUND, "license_not_found", "License not found.")
         }
-        Error::Invalid(_) | Error::Conflict(_) | Error::Refused(_) => BadFields(vec![sentence(&error)]).into(),
+        Error::Invalid(_) | Error::Conflict(_) | Error::Refused(_) => {
+            BadFields(sentence(&error).lines().map(str::to_owned).collect()).into()
+        }
         other => other.into(),
     }
 }

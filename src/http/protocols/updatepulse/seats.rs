@@ -22,13 +22,8 @@ pub struct PublicActions<'a> {
 
 impl PublicActions<'_> {
     pub async fn check(&self) -> Answer {
-        // Only a hook needs the whole license.
-        if self.app.hooks.is_some() {
-            let Found { license, now, .. } = Box::pin(self.find(None)).await?;
-            return self.stopwatch.succeed(output(self.app, &license, record::checked(license.summary(now))));
-        }
-        let summary = look_up::summary(self.app, &self.actor, self.key()).await;
-        self.stopwatch.succeed(record::checked(summary.map_err(|error| self.failed(error))?))
+        let Found { license, now, .. } = self.find(None).await?;
+        self.stopwatch.succeed(output(self.app, &license, record::checked(&license, now)))
     }
 
     pub async fn activate(&self) -> Answer {
@@ -73,7 +68,7 @@ impl PublicActions<'_> {
             Err(bad) => return self.find(product).await.and(Err(bad.into())),
         };
         let presented = Presented { key: self.key(), product };
-        let outcome = seats::request(self.app, &self.actor, presented, &domain, Via::Site, action).await;
+        let outcome = seats::request_and_list(self.app, &self.actor, presented, &domain, Via::Site, action).await;
         Ok((domain, outcome.map_err(|error| self.failed(error))?))
     }
 
@@ -86,19 +81,18 @@ impl PublicActions<'_> {
     }
 
     fn describe(&self, Found { license, now, .. }: &Found, signed_for: Option<&str>) -> Value {
-        let domains = record::domains(license);
         let mut extra = json!({
             "id": license.id.to_string(),
             "max_allowed_domains": license.seat_limit.to_string(),
-            "num_allowed_domains": domains.len(),
-            "allowed_domains": domains,
+            "num_allowed_domains": license.seat_counts().held(),
+            "allowed_domains": record::domains(license),
             "txn_id": license.order_ref,
         });
         if let Some(domain) = signed_for {
             extra["license_signature"] = record::signature(license, domain).into();
             extra["next_deactivate"] = license.next_deactivation.unwrap_or(*now).timestamp().into();
         }
-        json!(output(self.app, license, record::public(license.summary(*now), extra)))
+        json!(output(self.app, license, record::public(license, *now, extra)))
     }
 }
 

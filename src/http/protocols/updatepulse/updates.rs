@@ -55,6 +55,7 @@ fn inquiry<'a>(form: &'a Form) -> UpdateRequest<'a> {
         // What clients send before they are activated is no guess at a key.
         key: Some(key).filter(|_| !matches!((key, signature), ("", _) | ("null", "" | "null"))),
         signature,
+        lists_seats: text("action") == "get_metadata",
     }
 }
 
@@ -62,6 +63,7 @@ fn failed(error: Error) -> Fault {
     match error {
         Error::NotFound(_) => Fault::new(StatusCode::NOT_FOUND, "no_server", "No server found for this package.")
             .with("error", json!("no_server")),
+        Error::Refused(cause) => Fault::new(StatusCode::FORBIDDEN, "unauthorized", sentence(&cause)),
         other => other.into(),
     }
 }
@@ -90,9 +92,13 @@ async fn metadata(app: &App, check: &UpdateCheck<'_>, inquiry: &UpdateRequest<'_
         Access::Unlicensed => {
             (None, None, error("invalid_license", "The license key or signature is invalid.".into(), json!(false)))
         }
+        Access::Unseated => {
+            let message = "This site no longer holds a seat of the license. Activate it again.";
+            (None, None, error("invalid_license", message.into(), json!(false)))
+        }
         Access::Refused(license, refusal) => {
             let message = match refusal {
-                Refusal::NotSeated => "The license is not activated.".into(),
+                Refusal::NotSeated => "The license is not activated. Activate it on this site.".into(),
                 other => sentence(&other),
             };
             (None, None, error("illegal_license_status", message, json!(details(app, license, check.now))))
@@ -113,7 +119,7 @@ fn details<'a>(app: &App, license: &'a License, now: Time) -> impl Serialize + u
     #[derive(Serialize)]
     struct Details<'a> {
         max_allowed_domains: i32,
-        allowed_domains: Vec<&'a str>,
+        allowed_domains: Option<Vec<&'a str>>,
         txn_id: &'a str,
         result: &'static str,
         message: &'static str,
@@ -125,7 +131,7 @@ fn details<'a>(app: &App, license: &'a License, now: Time) -> impl Serialize + u
         result: "success",
         message: "License key details retrieved.",
     };
-    output(app, license, record::public(license.summary(now), details))
+    output(app, license, record::public(license, now, details))
 }
 
 fn download_url(

@@ -9,6 +9,7 @@ use super::paging::{self, Pager};
 use super::session::{Id, Reply, Session};
 use crate::domain::customer::{Contact, Customer, CustomerRef};
 use crate::domain::license::LicenseFilter;
+use crate::domain::seat::SeatQuery;
 use crate::http::ui::{Form, Posted, Queried, ShowTime};
 use crate::service::licensing::licenses;
 use crate::service::sales::customers;
@@ -51,7 +52,7 @@ struct Page<'a> {
 pub async fn show(session: Session, Id(id): Id, Queried(query): Queried) -> Reply {
     let customer = customers::find(&session.app, &CustomerRef::Id(id)).await?;
     let filter = LicenseFilter { customer_id: Some(id), ..LicenseFilter::default() };
-    let found = licenses::search(&session.app, &filter, paging::requested(&query)).await?;
+    let found = licenses::search(&session.app, &filter, &SeatQuery::COUNTS, paging::requested(&query)).await?;
     let table = LicenseTable { session: &session, licenses: found.items, is_selectable: false };
     let page = Page { session: &session, customer: &customer, table, pager: Pager::new(&query, found.next) };
     session.show(PATH, &labels::customer(&customer), &page)

@@ -10,9 +10,9 @@ use super::transfers::TransferList;
 use crate::domain::event::{Event, EventFilter};
 use crate::domain::license::{License, LicenseRef, State};
 use crate::domain::page::PageRequest;
-use crate::domain::seat::Via;
+use crate::domain::seat::{SeatQuery, Via};
 use crate::domain::transfer::TransferStatus;
-use crate::http::ui::{Failure, Features, Posted, ShowTime, counted};
+use crate::http::ui::{Failure, Features, Posted, Queried, SeatList, ShowTime, counted, seat_limit};
 use crate::service::licensing::look_up::{self, Found};
 use crate::service::licensing::{licenses, seats, transfers};
 use crate::service::reports::audit;
@@ -32,6 +32,7 @@ struct Page<'a> {
     license: &'a License,
     product_name: &'a str,
     features: Features<'a>,
+    seats: SeatList,
     transfers: TransferList<'a>,
     timeline: Vec<Entry>,
     check_ins: Vec<Event>,
@@ -50,7 +51,7 @@ impl Page<'_> {
 
     /// What people call a seat, or else its name.
     fn seat_title<'b>(&'b self, name: &'b str) -> &'b str {
-        let labelled = self.license.seats.iter().find(|seat| seat.name == name && !seat.label.is_empty());
+        let labelled = self.seats.items.iter().find(|seat| seat.name == name && !seat.label.is_empty());
         labelled.map_or(name, |seat| &seat.label)
     }
 }
@@ -59,8 +60,9 @@ fn detail<'a>(event: &'a Event, name: &str) -> &'a str {
     event.detail.get(name).and_then(|value| value.as_str()).unwrap_or_default()
 }
 
-pub async fn show(session: Session, Id(id): Id) -> Reply {
-    let Found { license, catalog, .. } = look_up::find(&session.app, LicenseRef::Id(id)).await?;
+pub async fn show(session: Session, Id(id): Id, Queried(query): Queried) -> Reply {
+    let Found { license, catalog, .. } =
+        look_up::find_with(&session.app, LicenseRef::Id(id), SeatQuery::COUNTS).await?;
     let open = transfers::list(&session.app, Some(TransferStatus::Open), Some(id), PageRequest::first(50)).await?;
     // Check-ins have a card of their own: in the timeline they would bury every change.
     let own = EventFilter { license_id: Some(id), ..EventFilter::default() };
@@ -72,6 +74,7 @@ pub async fn show(session: Session, Id(id): Id) -> Reply {
         license: &license,
         product_name: catalog.product(&license.product).map_or(&license.product, |product| &product.name),
         features: Features { license: &license, now: session.now },
+        seats: SeatList::read(&session.app, &license, &query).await?,
         transfers: TransferList { session: &session, transfers: open.items, back: path(id) },
         timeline: events.into_iter().map(Entry::new).collect(),
         check_ins: history.into_iter().filter(|event| event.kind == "check_in").take(CHECK_INS_SHOWN).collect(),

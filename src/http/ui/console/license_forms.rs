@@ -10,6 +10,7 @@ use crate::domain::customer::CustomerRef;
 use crate::domain::license::{License, LicenseRef, State};
 use crate::domain::license_edit::LicenseEdit;
 use crate::domain::plan::Plan;
+use crate::domain::seat::{SeatLimit, SeatQuery, UNLIMITED};
 use crate::domain::time::{self, Time};
 use crate::http::ui::{Form, Posted, Queried, ShowTime, counted};
 use crate::service::licensing::issuing::{self, NewLicense};
@@ -32,7 +33,8 @@ async fn issue_page(session: &Session, form: &Form) -> Reply {
 
 fn plan_choice(plan: &Plan) -> (String, String) {
     let length = plan.terms.duration_days.map_or("no end".to_owned(), |days| counted(days, "day"));
-    (plan.id.clone(), format!("{} ({}, {length})", plan.id, counted(plan.seats, "seat")))
+    let seats = if plan.seats == UNLIMITED { "unlimited seats".to_owned() } else { counted(plan.seats, "seat") };
+    (plan.id.clone(), format!("{} ({}, {length})", plan.id, seats))
 }
 
 pub async fn issue_form(session: Session, Queried(query): Queried) -> Reply {
@@ -59,6 +61,20 @@ pub async fn issue(session: Session, Posted(mut form): Posted) -> Reply {
     }
 }
 
+/// A plan or a renewal can move both dates, so the notice says where they ended up.
+fn dates(license: &License) -> String {
+    let day = |at: Time| at.format("%-d %b %Y");
+    let expiry = match license.expires_at {
+        Some(at) => format!("Its last day is {}", day(at)),
+        None if license.started => "It never expires".to_owned(),
+        None => return "Its days count from its first use.".to_owned(),
+    };
+    match license.updates_until {
+        Some(at) => format!("{expiry}, and it gets updates until {}.", day(at)),
+        None => format!("{expiry}, and it gets updates as long as it runs."),
+    }
+}
+
 /// Only what was typed over is set, so an edit undoes neither a renewal made meanwhile nor an expiry's time of day.
 fn differences(was: &Form, form: &mut Form) -> LicenseEdit {
     let typed = form.clone();
@@ -71,8 +87,9 @@ fn differences(was: &Form, form: &mut Form) -> LicenseEdit {
         company: text("company"),
         order_ref: text("order"),
         notes: differs("notes").then(|| typed.optional("notes")),
+        staff_notes: differs("staff_notes").then(|| typed.optional("staff_notes")),
         state: form.read("state", str::parse).filter(|_| differs("state")),
-        seat_limit: form.whole("seats").filter(|_| differs("seats")),
+        seat_limit: form.read("seats", str::parse).map(|SeatLimit(limit)| limit).filter(|_| differs("seats")),
         expires_at: differs("expires_at").then(|| form.read("expires_at", time::parse_end)),
         updates_until: differs("updates_until").then(|| form.read("updates_until", time::parse_end)),
         ..LicenseEdit::default()
@@ -102,7 +119,7 @@ fn edit_page(session: &Session, Found { license, catalog, .. }: &Found, form: &F
 }
 
 pub async fn edit_form(session: Session, Id(id): Id) -> Reply {
-    let found = look_up::find(&session.app, LicenseRef::Id(id)).await?;
+    let found = look_up::find_with(&session.app, LicenseRef::Id(id), SeatQuery::COUNTS).await?;
     let (license, day) = (&found.license, |at: Option<Time>| at.map(|at| at.date_naive()));
     let form = Form::default()
         .with("name", &license.owner_name)
@@ -111,10 +128,11 @@ pub async fn edit_form(session: Session, Id(id): Id) -> Reply {
         .with("order", &license.order_ref)
         .with_some("plan", license.plan.as_ref())
         .with("state", license.state)
-        .with("seats", license.seat_limit)
+        .with("seats", SeatLimit(license.seat_limit))
         .with_some("expires_at", day(license.expires_at))
         .with_some("updates_until", day(license.updates_until))
-        .with_some("notes", license.notes.as_ref());
+        .with_some("notes", license.notes.as_ref())
+        .with_some("staff_notes", license.staff_notes.as_ref());
     let was = form.to_query();
     edit_page(&session, &found, &form.with("was", was))
 }
@@ -122,9 +140,11 @@ pub async fn edit_form(session: Session, Id(id): Id) -> Reply {
 pub async fn edit(session: Session, Id(id): Id, Posted(mut form): Posted) -> Reply {
     form.required("seats");
     let edit = differences(&Form::decode(form.get("was").as_bytes())?, &mut form);
-    match form.submit(licenses::edit(&session.app, &session.actor, LicenseRef::Id(id), |_| Ok(edit))).await? {
-        Some(_) => Ok(session.page.done(&path(id), "The license is saved.")),
-        None => edit_page(&session, &look_up::find(&session.app, LicenseRef::Id(id)).await?, &form),
+    match form.submit(licenses::edit(&session.app, &session.actor, LicenseRef::Id(id), |_| Ok(edit.clone()))).await? {
+        Some(license) => Ok(session.page.done(&path(id), &format!("The license is saved. {}", dates(&license)))),
+        None => {
+            edit_page(&session, &look_up::find_with(&session.app, LicenseRef::Id(id), SeatQuery::COUNTS).await?, &form)
+        }
     }
 }
 
@@ -138,7 +158,7 @@ struct Renew<'a> {
 }
 
 async fn renew_page(session: &Session, id: i64, form: &Form) -> Reply {
-    let license = look_up::find(&session.app, LicenseRef::Id(id)).await?.license;
+    let license = look_up::find_with(&session.app, LicenseRef::Id(id), SeatQuery::COUNTS).await?.license;
     session.show_form(PATH, "Renew the license", form, &Renew { session, form, path: path(id), license })
 }
 
@@ -153,7 +173,7 @@ pub async fn renew(session: Session, Id(id): Id, Posted(mut form): Posted) -> Re
     }
     let renewal = days.map(Renewal::Days).or(until.map(Renewal::Until)).unwrap_or(Renewal::Period);
     match form.submit(licenses::renew(&session.app, &session.actor, LicenseRef::Id(id), renewal)).await? {
-        Some(_) => Ok(session.page.done(&path(id), "The license is renewed.")),
+        Some(license) => Ok(session.page.done(&path(id), &format!("The license is renewed. {}", dates(&license)))),
         None => renew_page(&session, id, &form).await,
     }
 }

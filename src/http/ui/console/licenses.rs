@@ -10,9 +10,10 @@ use super::paging::{self, Pager};
 use super::session::{Reply, Session};
 use crate::domain::license::{License, LicenseFilter, LicenseRef, Standing};
 use crate::domain::page::PageRequest;
+use crate::domain::seat::SeatQuery;
 use crate::domain::text_enum;
 use crate::domain::time::{Time, add_days};
-use crate::http::ui::{self, Failure, Form, Posted, Queried, ShowTime, counted};
+use crate::http::ui::{self, Failure, Form, Posted, Queried, ShowTime, counted, seat_limit};
 use crate::service::Error;
 use crate::service::licensing::licenses::{self, Renewal};
 use crate::service::reports::overview::ENDING_DAYS;
@@ -57,7 +58,9 @@ pub fn filter(query: &Form, now: Time) -> LicenseFilter {
 
 pub async fn list(session: Session, Queried(query): Queried) -> Reply {
     let catalog = session.catalog().await?;
-    let found = licenses::search(&session.app, &filter(&query, session.now), paging::requested(&query)).await?;
+    let found =
+        licenses::search(&session.app, &filter(&query, session.now), &SeatQuery::COUNTS, paging::requested(&query))
+            .await?;
     let mut statuses = labels::choices(Standing::ALL);
     statuses.insert(1, (ENDING.to_owned(), format!("Ends within {ENDING_DAYS} days")));
     let page = List {
@@ -88,7 +91,7 @@ pub async fn search(session: Session, Queried(query): Queried) -> Reply {
     if !text.is_empty() {
         let filter = LicenseFilter { search: Some(text.to_owned()), ..LicenseFilter::default() };
         let both = tokio::try_join!(
-            licenses::search(&session.app, &filter, PageRequest::first(20)),
+            licenses::search(&session.app, &filter, &SeatQuery::COUNTS, PageRequest::first(20)),
             customers::list(&session.app, Some(text), PageRequest::first(10)),
         )?;
         (licenses, customers) = (both.0.items, both.1.items);

@@ -9,6 +9,7 @@ use super::products::PATH;
 use super::session::{Id, Reply, Session};
 use crate::domain::amount;
 use crate::domain::plan::{Feature, Kind, Plan, Policy, Terms, deserialize_features};
+use crate::domain::seat::SeatLimit;
 use crate::http::ui::{Form, Posted, Queried};
 use crate::service::catalog::products;
 
@@ -32,7 +33,7 @@ async fn editor(session: &Session, form: &Form, is_new: bool) -> Reply {
 }
 
 pub async fn add_form(session: Session, Queried(query): Queried) -> Reply {
-    let terms = Terms { kind: Kind::Subscription, duration_days: Some(365), ..Terms::default() };
+    let terms = Terms { kind: Kind::Subscription, ..Terms::default() };
     let (product, currency) = (query.get("product").to_owned(), "USD".to_owned());
     editor(&session, &fill(&Plan { id: String::new(), product, seats: 1, price: 0.into(), currency, terms }), true)
         .await
@@ -41,6 +42,14 @@ pub async fn add_form(session: Session, Queried(query): Queried) -> Reply {
 pub async fn add(session: Session, Posted(mut form): Posted) -> Reply {
     if session.catalog().await?.plans.contains_key(form.get("id")) {
         form.reject("id", "Another plan has this id.");
+    }
+    // The catalog file allows both, but here they are nearly always a slip that gives away or takes away years.
+    match (form.get("kind").parse(), form.get("duration_days").is_empty()) {
+        (Ok(Kind::Perpetual), false) => {
+            form.reject("duration_days", "A perpetual plan never expires. Leave this empty.")
+        }
+        (Ok(Kind::Subscription), true) => form.reject("duration_days", "Enter the days of one period, such as 365."),
+        _ => {}
     }
     save(&session, form, true).await
 }
@@ -70,13 +79,15 @@ fn fill(Plan { id, product, seats, price, currency, terms }: &Plan) -> Form {
         .with("kind", terms.kind)
         .with("price", amount::format(*price, 2))
         .with("currency", currency)
-        .with("seats", seats)
+        .with("seats", SeatLimit(*seats))
         .with_some("duration_days", terms.duration_days)
         .with_some("updates_days", terms.updates_days)
         .with_some("grace_days", Some(terms.grace_days).filter(|days| *days > 0))
         .with_some("lease_seconds", terms.lease_seconds)
         .with_some("allow_rebind", terms.allow_rebind.then_some("on"))
         .with_some("self_service", (!terms.no_self_service).then_some("on"))
+        .with_some("free_staging", terms.free_staging.then_some("on"))
+        .with_some("deactivations_per_month", terms.deactivations_per_month)
         .with("max_transfers", terms.policy.max_transfers)
         .with("check_interval_days", terms.policy.check_interval_days)
         .with("warn_after_days", terms.policy.warn_after_days)
@@ -96,7 +107,7 @@ fn read(form: &mut Form) -> Plan {
         product: form.required("product"),
         price: form.read("price", amount::parse).unwrap_or_default(),
         currency: form.required("currency").to_ascii_uppercase(),
-        seats: form.whole("seats").unwrap_or_default(),
+        seats: form.read("seats", str::parse).map_or(0, |SeatLimit(limit)| limit),
         terms: Terms {
             kind: form.read("kind", str::parse).unwrap_or_default(),
             duration_days: form.whole("duration_days"),
@@ -105,6 +116,8 @@ fn read(form: &mut Form) -> Plan {
             lease_seconds: form.whole("lease_seconds"),
             allow_rebind: form.optional("allow_rebind").is_some(),
             no_self_service: form.optional("self_service").is_none(),
+            free_staging: form.optional("free_staging").is_some(),
+            deactivations_per_month: form.whole("deactivations_per_month"),
             policy: Policy {
                 max_transfers: form.whole("max_transfers").unwrap_or_default(),
                 check_interval_days: form.whole("check_interval_days").unwrap_or_default(),
@@ -156,6 +169,8 @@ mod tests {
             lease_seconds: Some(4),
             allow_rebind: true,
             no_self_service: true,
+            free_staging: true,
+            deactivations_per_month: Some(2),
             policy: Policy { check_interval_days: 5, warn_after_days: 6, max_offline_days: 7, max_transfers: 8 },
             features,
         };

@@ -14,6 +14,7 @@ use crate::http::server::files;
 use crate::http::ui::Failure;
 use crate::service::Error;
 use crate::service::licensing::portal;
+use crate::service::releases::downloads;
 
 pub struct Download<'a> {
     pub release: &'a Release,
@@ -53,6 +54,7 @@ pub async fn fetch(session: Session, id: Result<Path<i64>, PathRejection>, heade
     let wanted = portal::releases(&session.app, &session.found).into_iter().find(|(release, _)| release.id == id);
     let (release, verdict) = wanted.ok_or_else(Failure::not_found)?;
     verdict.map_err(Error::from)?;
+    downloads::start_trial(&session.app, &session.actor, session.license()).await?;
     let Some(url) = &release.url else { return Ok(files::send(&session.app, release, &headers)?) };
     // Parsing encodes what a header cannot hold.
     let url = url::Url::parse(url).map_err(Failure::internal)?;

@@ -13,7 +13,7 @@ use crate::domain::seat::{Seat, Via};
 use crate::domain::time::Time;
 use crate::domain::transfer::Transfer;
 use crate::http::server::rejection::sentence;
-use crate::http::ui::{self, Failure, Features, Page, Posted, ShowTime, badge, counted};
+use crate::http::ui::{self, Failure, Features, Page, Posted, Queried, SeatList, ShowTime, badge, counted, seat_limit};
 use crate::service::licensing::seats::{self, Action};
 use crate::service::licensing::transfers;
 
@@ -29,6 +29,7 @@ struct LicensePage<'a> {
     license_tag: String,
     is_usable: bool,
     features: Features<'a>,
+    seats: SeatList,
     transfers: Vec<Transfer>,
     downloads: Vec<Download<'a>>,
     older_downloads: Vec<Download<'a>>,
@@ -37,6 +38,7 @@ struct LicensePage<'a> {
 /// How its holder can give a seat up.
 enum Exit {
     Free,
+    CancelReservation,
     Wait(Time),
     Transfer,
     AskVendor,
@@ -45,13 +47,14 @@ enum Exit {
 
 impl LicensePage<'_> {
     fn exit(&self, seat: &Seat) -> Exit {
-        if !self.is_usable || seat.reserved {
+        if self.license.ensure_seats_may_leave(Via::Client, self.now).is_err() {
             return Exit::None;
         }
-        match self.license.ensure_self_service().and_then(|()| self.license.ensure_may_leave(seat, self.now)) {
+        match self.license.ensure_self_service(seat).and_then(|()| self.license.ensure_may_leave(seat, self.now)) {
+            Ok(()) if seat.reserved => Exit::CancelReservation,
             Ok(()) => Exit::Free,
             Err(Refusal::TooEarly { until }) => Exit::Wait(until),
-            Err(_) if self.license.transfers_left() > 0 => Exit::Transfer,
+            Err(_) if self.is_usable && !seat.staging && self.license.transfers_left() > 0 => Exit::Transfer,
             Err(_) => Exit::AskVendor,
         }
     }
@@ -64,11 +67,11 @@ impl LicensePage<'_> {
     /// How long other sites must wait, once this seat is freed.
     fn wait_after(&self, seat: &Seat) -> Option<String> {
         let days = self.session.app.settings.deactivation_wait.num_days();
-        (seat.via == Via::Site && days > 0).then(|| counted(days, "day"))
+        (seat.via == Via::Site && !seat.staging && days > 0).then(|| counted(days, "day"))
     }
 }
 
-pub async fn show(session: Session) -> Reply {
+pub async fn show(session: Session, Queried(query): Queried) -> Reply {
     let (license, now) = (session.license(), session.found.now);
     let transfers = transfers::list(&session.app, None, Some(license.id), PageRequest::first(SHOWN_TRANSFERS)).await?;
     let (downloads, older_downloads) = downloads::list(&session);
@@ -80,6 +83,7 @@ pub async fn show(session: Session) -> Reply {
         license_tag: session.license_tag(),
         is_usable: license.ensure_usable(now).is_ok(),
         features: Features { license, now },
+        seats: SeatList::read(&session.app, license, &query).await?,
         transfers: transfers.items,
         downloads,
         older_downloads,

@@ -1,16 +1,22 @@
 //! Asking the vendor to move a seat.
 
 use askama::Template;
-use axum::response::Response;
 
 use super::session::Session;
 use super::{LICENSE, Reply};
+use crate::domain::license::LicenseRef;
+use crate::domain::page::PageRequest;
 use crate::domain::refusal::Refusal;
+use crate::domain::seat::{SeatQuery, Via};
 use crate::domain::text::make_storable;
 use crate::domain::transfer::TransferRequest;
 use crate::http::ui::{self, Form, Page, Posted, Queried, counted};
 use crate::service::Error;
+use crate::service::licensing::look_up;
+use crate::service::licensing::seat_lists::{self, SeatFilter};
 use crate::service::licensing::transfers;
+
+const OFFERED_SEATS: u32 = 100;
 
 #[derive(Template)]
 #[template(path = "portal/transfer.html")]
@@ -21,9 +27,9 @@ struct TransferPage<'a> {
     seats: Vec<(String, String)>,
 }
 
-pub async fn show(session: Session, Queried(query): Queried) -> Response {
+pub async fn show(session: Session, Queried(query): Queried) -> Reply {
     // Only the seat may be preset: a link must not be able to fill in a stranger's machine.
-    render(&session, &Form::default().with("from", query.get("from")))
+    render(&session, &Form::default().with("from", query.get("from"))).await
 }
 
 pub async fn ask(session: Session, Posted(mut form): Posted) -> Reply {
@@ -46,13 +52,21 @@ pub async fn ask(session: Session, Posted(mut form): Posted) -> Reply {
             }
         }
     }
-    Ok(render(&session, &form))
+    render(&session, &form).await
 }
 
-fn render(session: &Session, form: &Form) -> Response {
-    let seats = session.license().held_seats().map(|seat| {
+/// Of a long list it offers the first seats, and the one that the visitor came with.
+async fn render(session: &Session, form: &Form) -> Reply {
+    let chosen = SeatQuery::named(&form.exact("from").unwrap_or_default(), Via::Client);
+    let (app, id) = (&session.app, session.license().id);
+    let held = SeatFilter { without_reserved: true, ..SeatFilter::default() };
+    let mut seats = seat_lists::page(app, id, held, PageRequest::first(OFFERED_SEATS)).await?.items;
+    let chosen = look_up::find_with(app, LicenseRef::Id(id), chosen).await?.license.seats;
+    let unlisted = chosen.into_iter().find(|seat| form.get("from") == hex::encode(&seat.name) && !seats.contains(seat));
+    seats.extend(unlisted.filter(|seat| !seat.reserved));
+    let seats = seats.iter().filter(|seat| !seat.staging).map(|seat| {
         let text = if seat.label.is_empty() { seat.name.clone() } else { format!("{} ({})", seat.label, seat.name) };
         (hex::encode(&seat.name), make_storable(&text, 120))
     });
-    ui::render(form.status(), &TransferPage { page: &session.page, session, form, seats: seats.collect() })
+    Ok(ui::render(form.status(), &TransferPage { page: &session.page, session, form, seats: seats.collect() }))
 }

@@ -1,0 +1,303 @@
+//! A license's expiry and update window after each event of its life. [`after`] is the only place that works them out.
+
+use chrono::TimeDelta;
+
+use super::license::{License, State};
+use super::plan::{Kind, Plan};
+use super::text::Problem;
+use super::time::{Time, add_days};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Dates {
+    /// Absent: it never expires.
+    pub expires_at: Option<Time>,
+    /// Absent: updates for as long as the license runs.
+    pub updates_until: Option<Time>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Renewal {
+    /// One more period of the license's terms.
+    Period,
+    Days(u32),
+    Until(Time),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum DateEvent<'a> {
+    /// A paid license's sale, or a trial's first use.
+    Start,
+    PlanChange(&'a Plan),
+    /// It must have passed [`check_renewal`].
+    Renewal(Renewal),
+    /// A sale that names its own expiry, and so may be for several periods.
+    SoldUntil(Time),
+}
+
+pub fn after(license: &License, event: DateEvent, now: Time) -> Dates {
+    let Dates { expires_at, updates_until } = license.dates();
+    let from_now = |days: Option<u32>| days.map(|days| add_days(now, days));
+    match event {
+        DateEvent::Start if license.started => license.dates(),
+        // Dates that were set by hand stay.
+        DateEvent::Start => Dates {
+            expires_at: expires_at.or(from_now(license.terms.duration_days)),
+            updates_until: updates_until.or(from_now(license.terms.updates_days)),
+        },
+        DateEvent::PlanChange(plan) => after_plan_change(license, plan, now),
+        DateEvent::Renewal(renewal) if renews_updates_only(license, renewal) => {
+            let extend = |end: Time| match renewal {
+                Renewal::Period => license.terms.updates_days.map_or(end, |days| add_days(end.max(now), days)),
+                Renewal::Days(days) => add_days(end.max(now), days),
+                Renewal::Until(until) => end.max(until),
+            };
+            Dates { expires_at, updates_until: updates_until.map(extend) }
+        }
+        DateEvent::Renewal(renewal) => {
+            // Time that is left is kept, and days of grace that were used are paid for.
+            let paid_until = expires_at.filter(|_| !license.has_run_out(now)).unwrap_or(now);
+            let until = match renewal {
+                Renewal::Period => add_days(paid_until, license.terms.duration_days.unwrap_or_default()),
+                Renewal::Days(days) => add_days(paid_until, days),
+                Renewal::Until(until) => expires_at.map_or(until, |expiry| expiry.max(until)),
+            };
+            after(license, DateEvent::SoldUntil(until), now)
+        }
+        DateEvent::SoldUntil(until) => {
+            let bought = updates_bought(license, until, now);
+            Dates { expires_at: Some(until), updates_until: updates_until.map(|end| end.max(bought.unwrap_or(end))) }
+        }
+    }
+}
+
+/// Where the update window of a license that is paid until `until` ends at the least.
+fn updates_bought(license: &License, until: Time, now: Time) -> Option<Time> {
+    let extended_from = license.expires_at.filter(|expiry| *expiry < until);
+    match (license.terms.duration_days, license.terms.updates_days) {
+        (Some(period), Some(updates)) => Some(add_days(until - TimeDelta::days(period.into()), updates)),
+        // Without a period to count in, each extension buys one window.
+        (None, Some(updates)) => extended_from.map(|expiry| add_days(expiry.max(now), updates)),
+        (_, None) => extended_from.map(|_| until),
+    }
+}
+
+fn after_plan_change(license: &License, plan: &Plan, now: Time) -> Dates {
+    let (old, terms) = (license.dates(), &plan.terms);
+    let [period_end, window_end] = [terms.duration_days, terms.updates_days].map(|days| Some(add_days(now, days?)));
+    if license.kind() == Kind::Trial && terms.kind != Kind::Trial {
+        return Dates { expires_at: period_end, updates_until: window_end };
+    }
+    if !license.started {
+        return old;
+    }
+    // Taking its own plan's present terms must not undo an expiry that was set or removed by hand.
+    let is_other_plan = license.plan.as_ref() != Some(&plan.id);
+    if is_other_plan && old.expires_at.is_some() != period_end.is_some() {
+        let covered = old.updates_until.or(old.expires_at);
+        return Dates { expires_at: period_end, updates_until: window_end.map(|end| end.max(covered.unwrap_or(end))) };
+    }
+    let updates_until = match (license.terms.updates_days, terms.updates_days) {
+        (Some(former), Some(days)) => old.updates_until.map(|end| add_days(end, days.saturating_sub(former))),
+        (Some(_), None) => None,
+        (None, _) => old.updates_until,
+    };
+    Dates { updates_until, ..old }
+}
+
+/// A license that never expires renews its update window. One that is only marked as expired may be given an expiry.
+fn renews_updates_only(license: &License, renewal: Renewal) -> bool {
+    let gets_expiry = match renewal {
+        Renewal::Period => license.terms.duration_days.is_some(),
+        Renewal::Days(_) | Renewal::Until(_) => license.plan.is_none() || license.terms.duration_days.is_some(),
+    };
+    license.expires_at.is_none() && !(license.state == State::Expired && gets_expiry)
+}
+
+/// Refuses a renewal that would shorten something, or that has nothing to go by.
+pub fn check_renewal(license: &License, renewal: Renewal) -> Result<(), Problem> {
+    let (terms, updates_only) = (&license.terms, renews_updates_only(license, renewal));
+    let (end, period) = if updates_only {
+        (license.updates_until, terms.updates_days)
+    } else {
+        (license.expires_at, terms.duration_days)
+    };
+    let lifts_mark = updates_only && license.state == State::Expired;
+    match renewal {
+        Renewal::Days(0) => Err(Problem::new("days", "must be at least 1")),
+        _ if updates_only && end.is_none() && period.is_none() && !lifts_mark => {
+            Err(Problem { field: "days", message: "the license never expires, so it has no expiry to move".to_owned() })
+        }
+        Renewal::Period if period.is_none() && !lifts_mark => {
+            Err(Problem::new("days", "or until is required, since the license has no period of its own"))
+        }
+        // Replies show whole seconds, so an expiry that is sent back is no earlier than itself.
+        Renewal::Until(until) if end.is_some_and(|end| until.timestamp() < end.timestamp()) => Err(Problem::new(
+            "until",
+            if updates_only { "is before the update window's end" } else { "is before the present expiry" },
+        )),
+        _ => Ok(()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::domain::fixtures::{day, license, plan};
+
+    type Days = Option<u32>;
+    /// The days on which the license and its update window end.
+    type Ends = (Option<i64>, Option<i64>);
+
+    fn trial(updates: Days) -> Plan {
+        plan(Kind::Trial, Some(14), updates)
+    }
+
+    fn lifetime(updates: Days) -> Plan {
+        plan(Kind::Perpetual, None, updates)
+    }
+
+    fn every(period: u32, updates: Days) -> Plan {
+        plan(Kind::Subscription, Some(period), updates)
+    }
+
+    fn started(plan: &Plan) -> License {
+        let mut license = license(plan);
+        license.start(day(0));
+        license
+    }
+
+    fn dates((expiry, window): Ends) -> Dates {
+        Dates { expires_at: expiry.map(day), updates_until: window.map(day) }
+    }
+
+    #[test]
+    fn a_trial_counts_from_its_first_use_and_only_once() {
+        let mut license = license(&trial(Some(7)));
+        assert_eq!(license.dates(), dates((None, None)));
+        for now in [100, 105] {
+            license.start(day(now));
+            assert_eq!(license.dates(), dates((Some(114), Some(107))));
+        }
+    }
+
+    #[test]
+    fn a_change_of_plan_on_day_10() {
+        let cases: [(Plan, Plan, Ends); 14] = [
+            (trial(None), lifetime(None), (None, None)),
+            (trial(None), lifetime(Some(365)), (None, Some(375))),
+            (trial(Some(14)), every(30, None), (Some(40), None)),
+            (trial(Some(14)), every(30, Some(30)), (Some(40), Some(40))),
+            (trial(Some(7)), trial(Some(9)), (Some(14), Some(9))),
+            (every(30, Some(30)), lifetime(None), (None, None)),
+            (every(30, None), lifetime(Some(365)), (None, Some(375))),
+            (every(730, None), lifetime(Some(365)), (None, Some(730))),
+            (lifetime(None), every(30, Some(30)), (Some(40), Some(40))),
+            (lifetime(Some(365)), every(30, Some(30)), (Some(40), Some(365))),
+            (lifetime(Some(365)), every(30, None), (Some(40), None)),
+            (every(30, Some(30)), every(365, Some(365)), (Some(30), Some(365))),
+            (every(365, Some(365)), every(30, Some(30)), (Some(365), Some(365))),
+            (lifetime(None), lifetime(Some(365)), (None, None)),
+        ];
+        for (from, to, ends) in cases {
+            let mut license = started(&from);
+            license.change_plan(&to, day(10));
+            assert_eq!(license.dates(), dates(ends), "{} to {}", from.id, to.id);
+        }
+    }
+
+    #[test]
+    fn a_plan_taken_again_leaves_dates_that_were_set_by_hand() {
+        for (plan, expires_at) in [(every(30, None), None), (lifetime(None), Some(day(99)))] {
+            let mut license = License { expires_at, ..started(&plan) };
+            license.change_plan(&plan, day(10));
+            assert_eq!(license.expires_at, expires_at);
+        }
+    }
+
+    #[test]
+    fn renewals() {
+        use Renewal::{Days, Period, Until};
+        let cases: [(Plan, i64, Renewal, Option<Ends>); 14] = [
+            (every(30, Some(30)), 10, Period, Some((Some(60), Some(60)))),
+            (every(30, Some(30)), 100, Period, Some((Some(130), Some(130)))),
+            (every(30, Some(30)), 10, Days(360), Some((Some(390), Some(390)))),
+            (every(365, Some(90)), 10, Until(day(730)), Some((Some(730), Some(455)))),
+            (every(30, Some(365)), 10, Period, Some((Some(60), Some(395)))),
+            (every(30, None), 10, Period, Some((Some(60), None))),
+            (every(30, None), 10, Until(day(29)), None),
+            (every(30, None), 10, Days(0), None),
+            (lifetime(Some(365)), 10, Period, Some((None, Some(730)))),
+            (lifetime(Some(365)), 400, Period, Some((None, Some(765)))),
+            (lifetime(Some(365)), 10, Days(30), Some((None, Some(395)))),
+            (lifetime(Some(365)), 10, Until(day(500)), Some((None, Some(500)))),
+            (lifetime(Some(365)), 10, Until(day(100)), None),
+            (lifetime(None), 10, Period, None),
+        ];
+        for (plan, now, renewal, ends) in cases {
+            let mut license = started(&plan);
+            let renewed = license.renew(renewal, day(now)).ok().map(|()| license.dates());
+            assert_eq!(renewed, ends.map(dates), "{} by {renewal:?} on day {now}", plan.id);
+        }
+    }
+
+    #[test]
+    fn a_renewal_leaves_an_open_window_open_and_lifts_a_marked_expiry() {
+        let mut open = License { updates_until: None, ..started(&lifetime(Some(365))) };
+        open.renew(Renewal::Period, day(10)).unwrap();
+        assert_eq!(open.dates(), dates((None, None)));
+
+        let mut marked = License { state: State::Expired, expires_at: None, ..started(&every(30, None)) };
+        marked.renew(Renewal::Period, day(10)).unwrap();
+        assert_eq!((marked.state, marked.expires_at), (State::Active, Some(day(40))));
+    }
+
+    fn any_license() -> impl Strategy<Value = License> {
+        let days = || prop::option::of(1..400_u32);
+        let by_hand = || prop::option::of(prop::option::of(0..800_i64));
+        (days(), days(), 0..9_u32, by_hand(), by_hand()).prop_map(|(period, updates, grace_days, expiry, window)| {
+            let mut license = started(&plan(Kind::Subscription, period, updates));
+            license.terms.grace_days = grace_days;
+            license.expires_at = expiry.map_or(license.expires_at, |expiry| expiry.map(day));
+            license.updates_until = window.map_or(license.updates_until, |window| window.map(day));
+            license
+        })
+    }
+
+    proptest! {
+        #![proptest_config(crate::seeded::config())]
+
+        #[test]
+        fn no_payment_or_renewal_shortens_anything(
+            mut license in any_license(),
+            steps in prop::collection::vec((0..4, 0..900_u32, 0..200_i64), 1..6),
+        ) {
+            let (never, mut now) = (day(100_000), 0);
+            for (kind, number, wait) in steps {
+                now += wait;
+                let before = license.dates();
+                let _ = match kind {
+                    0 => license.renew(Renewal::Period, day(now)),
+                    1 => license.renew(Renewal::Days(number), day(now)),
+                    2 => license.renew(Renewal::Until(day(number.into())), day(now)),
+                    _ => {
+                        license.pay_until(day(number.into()), day(now));
+                        Ok(())
+                    }
+                };
+                prop_assert!(license.expires_at.unwrap_or(never) >= before.expires_at.unwrap_or(never));
+                prop_assert!(license.updates_until.unwrap_or(never) >= before.updates_until.unwrap_or(never));
+            }
+        }
+
+        #[test]
+        fn a_renewal_to_the_same_date_changes_nothing(mut license in any_license(), until in 0..900_i64, wait in 0..900_i64) {
+            let renewal = Renewal::Until(day(until));
+            let first = license.renew(renewal, day(5));
+            let once = license.clone();
+            prop_assert_eq!(license.renew(renewal, day(5 + wait)), first);
+            prop_assert_eq!(license, once);
+        }
+    }
+}
