@@ -24,7 +24,9 @@ impl Apply {
         let bytes = std::fs::read(&self.file).with_context(|| format!("cannot read {}", name()))?;
         let file = catalog_file::read(&bytes, &|variable| std::env::var(variable).ok()).with_context(name)?;
         let applied = apply::apply(context.app, &context.actor, &file).await.with_context(name)?;
-        Ok(Output::new(&applied, format!("{} changed, {} unchanged.", applied.changed, applied.unchanged)))
+        let mut text = format!("{} changed, {} unchanged.", applied.changed, applied.unchanged);
+        text.extend(applied.warnings.iter().map(|warning| format!("\nWarning: {warning}")));
+        Ok(Output::new(&applied, text))
     }
 }
 
@@ -32,15 +34,17 @@ pub async fn show(context: &Context<'_>) -> anyhow::Result<Output> {
     let catalog = catalog_cache::current(context.app).await?;
     let products: Vec<_> = catalog.products.values().collect();
     let plans: Vec<FlatPlan> = catalog.plans.values().cloned().map(Into::into).collect();
-    let product_rows =
-        products.iter().map(|product| [product.id.clone(), product.name.clone(), product.kind.to_string()]);
+    let product_rows = products.iter().map(|product| {
+        let downloads = product.downloads.map_or("by header", |downloads| downloads.as_str());
+        [product.id.clone(), product.name.clone(), product.kind.to_string(), downloads.to_owned()]
+    });
     let plan_rows = plans.iter().map(|plan| {
         let days = plan.duration_days.map_or_else(|| "no end".to_owned(), |days| format!("{days} days"));
         let price = format!("{} {}", amount::format(plan.price.0, 2), plan.currency);
         [plan.id.clone(), plan.product.clone(), plan.kind.to_string(), plan.seats.to_string(), days, price]
     });
     let text = [
-        output::table(["product", "name", "type"], product_rows),
+        output::table(["product", "name", "type", "downloads"], product_rows),
         output::table(["plan", "product", "kind", "seats", "duration", "price"], plan_rows),
     ];
     Ok(Output::new(&json!({ "products": products, "plans": plans }), text.join("\n\n")))

@@ -4,11 +4,12 @@ use serde_json::json;
 
 use super::Context;
 use super::output::{self, Output, printable};
-use crate::service::releases::git_releases::{self, Pull};
+use crate::domain::git_source::Follow;
+use crate::service::releases::git_releases::{self, Pull, Pulled};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
-    /// Publish the version on a product's git branch, if it is newer
+    /// Publish the version on a product's git branch or highest tag, if it is newer
     #[command(after_help = "Example:\n  keystead release pull my-plugin")]
     Pull {
         product: String,
@@ -35,13 +36,16 @@ impl Command {
             Self::Pull { product, .. } => pull(context, &product, Pull::IfNewer).await,
             Self::Sources => {
                 let sources = git_releases::sources(context.app).await?;
-                Ok(Output::list(&sources, ["product", "url", "branch", "checked", "error"], |source| {
+                Ok(Output::list(&sources, ["product", "url", "follows", "checked", "problems"], |source| {
                     [
                         source.product.clone(),
                         source.url.clone(),
-                        source.branch.clone().unwrap_or_else(|| "(default)".to_owned()),
+                        match source.follow {
+                            Follow::Tags => "(tags)".to_owned(),
+                            Follow::Branch => source.branch.clone().unwrap_or_else(|| "(default branch)".to_owned()),
+                        },
                         output::time_or(source.checked_at, "never"),
-                        source.error.clone().unwrap_or_default(),
+                        source.error.iter().chain(&source.warnings).cloned().collect::<Vec<_>>().join(" "),
                     ]
                 }))
             }
@@ -55,10 +59,18 @@ impl Command {
 
 pub async fn pull(Context { app, actor }: &Context<'_>, product: &str, mode: Pull) -> anyhow::Result<Output> {
     let pulled = git_releases::pull(app, actor, product, mode).await?;
-    let text = match (pulled.published, pulled.is_newer) {
-        (true, _) => format!("Published {product} {}.", pulled.version),
-        (false, true) => format!("Update available: the branch has {product} {}.", pulled.version),
-        (false, false) => format!("No update needed: the branch has {product} {}.", pulled.version),
+    let lines = [&pulled].into_iter().chain(pulled.also.as_deref()).flat_map(lines);
+    Ok(Output::new(&pulled, lines.map(|line| printable(&line)).collect::<Vec<_>>().join("\n")))
+}
+
+fn lines(pulled: &Pulled) -> Vec<String> {
+    let Pulled { product, version, channel, .. } = pulled;
+    let place = pulled.tag.as_ref().map_or_else(|| "the branch".to_owned(), |tag| format!("the tag {tag}"));
+    let outcome = match (pulled.published, pulled.is_newer) {
+        (true, _) => format!("Published {product} {version} ({channel})."),
+        (false, true) => format!("Update available: {place} has {product} {version}."),
+        (false, false) => format!("No update needed: {place} has {product} {version}."),
     };
-    Ok(Output::new(&pulled, printable(&text)))
+    let warnings = pulled.warnings.iter().map(|warning| format!("Warning: {warning}"));
+    [outcome].into_iter().chain(pulled.notice.map(str::to_owned)).chain(warnings).collect()
 }

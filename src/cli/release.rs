@@ -4,9 +4,11 @@ use anyhow::Context as _;
 
 use super::Context;
 use super::output::{self, Output, printable};
-use crate::domain::release::{Channel, Release, StoredFile};
+use crate::domain::product::Downloads;
+use crate::domain::release::{Channel, StoredFile};
 use crate::domain::time::{self, Time};
 use crate::service::releases::publishing::{self, Link};
+use crate::service::releases::view::ReleaseView;
 use crate::service::runtime::catalog_cache;
 
 #[derive(clap::Subcommand)]
@@ -93,10 +95,13 @@ impl Command {
                     Some(id) => vec![catalog.product(id)?],
                     None => catalog.products.values().collect(),
                 };
-                let all: Vec<_> = products.into_iter().flat_map(|product| catalog.releases(&product.id)).collect();
-                return Ok(Output::list(&all, ["product", "version", "channel", "released", "where"], |release| {
-                    row(release)
-                }));
+                let all = products.into_iter().flat_map(|product| catalog.releases(&product.id));
+                let all: Vec<_> = all.map(|release| ReleaseView::new(&catalog, release)).collect();
+                return Ok(Output::list(
+                    &all,
+                    ["product", "version", "channel", "released", "downloads", "where"],
+                    row,
+                ));
             }
         };
         let catalog = catalog_cache::current(app).await?;
@@ -107,31 +112,27 @@ impl Command {
                 .filter(|latest| latest.id != release.id)
                 .map(|latest| format!("The latest version is {}.", latest.version)),
         );
-        if release.is_offered_on(release.channel) && release.file.as_ref().is_some_and(|file| !file.requires_license) {
-            lines.push(
-                "Anyone can download it, because the package does not say that it requires a license.".to_owned(),
-            );
-        }
+        let release = ReleaseView::new(&catalog, &release);
+        lines.extend(release.notice.map(str::to_owned));
         Ok(Output::new(&release, lines.iter().map(|line| printable(line)).collect::<Vec<_>>().join("\n")))
     }
 }
 
-fn row(release: &Release) -> [String; 5] {
+fn row(release: &ReleaseView) -> [String; 6] {
     let channel =
         if release.yanked_at.is_some() { format!("{} (yanked)", release.channel) } else { release.channel.to_string() };
-    let stored = |file: &StoredFile| {
-        format!(
-            "stored, {}, {}",
-            indicatif::HumanBytes(file.size),
-            if file.requires_license { "licensed" } else { "public" }
-        )
+    let downloads = match (release.downloads, release.notice) {
+        (Downloads::Public, Some(_)) => "public: anyone can download it",
+        (downloads, _) => downloads.as_str(),
     };
+    let stored = |file: &StoredFile| format!("stored, {}", indicatif::HumanBytes(file.size));
     let place = release.file.as_ref().map(stored).or(release.url.clone());
     [
         release.product.clone(),
         release.version.clone(),
         channel,
         output::time(release.released_at),
+        downloads.to_owned(),
         place.unwrap_or_default(),
     ]
 }

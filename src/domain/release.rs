@@ -11,15 +11,13 @@ text_enum! {
     Channel { #[default] Stable = "stable", Beta = "beta" }
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, utoipa::ToSchema)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Release {
     pub id: i64,
     pub product: String,
     pub version: String,
     pub channel: Channel,
-    #[schema(value_type = String, format = DateTime)]
     pub released_at: Time,
-    #[schema(value_type = Option<String>, format = DateTime)]
     pub yanked_at: Option<Time>,
     /// Where it is hosted, unless Keystead stores its `file`.
     pub url: Option<String>,
@@ -32,6 +30,7 @@ pub struct StoredFile {
     pub name: String,
     #[serde(rename = "type")]
     pub kind: ProductKind,
+    /// What its header says. The product's `downloads` setting outranks it.
     pub requires_license: bool,
     /// The product whose licenses open this one too.
     pub licensed_with: Option<String>,
@@ -52,6 +51,11 @@ impl Release {
     /// Beta testers get stable releases too.
     pub fn is_offered_on(&self, channel: Channel) -> bool {
         self.yanked_at.is_none() && (self.channel == Channel::Stable || channel == Channel::Beta)
+    }
+
+    /// The type of its package, unless it is yanked. Sites ask for updates by type, so it binds the product.
+    pub fn binding_kind(&self) -> Option<ProductKind> {
+        self.file.as_ref().filter(|_| self.yanked_at.is_none()).map(|file| file.kind)
     }
 
     /// Highest version first, so that a backport never displaces the latest.

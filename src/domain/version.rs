@@ -2,12 +2,28 @@
 
 use std::cmp::Ordering;
 
-/// A total order. It differs from PHP only where PHP has none: a leading or trailing separator is ignored.
+/// Words after a version's numbers that do not make it a pre-release: patch levels and editions.
+const FINISHED: [&str; 13] =
+    ["p", "pl", "patch", "fix", "hotfix", "build", "stable", "final", "release", "free", "lite", "pro", "premium"];
+
+/// A total order. Unlike PHP, it ignores a `v` before the first digit, and a leading or trailing separator.
 pub fn compare(a: &str, b: &str) -> Ordering {
+    let (a, b) = (without_v(a), without_v(b));
     if a.is_empty() || b.is_empty() {
         return a.len().cmp(&b.len());
     }
     parts(a).cmp(parts(b))
+}
+
+pub fn without_v(version: &str) -> &str {
+    version.strip_prefix(['v', 'V']).filter(|rest| rest.starts_with(|c: char| c.is_ascii_digit())).unwrap_or(version)
+}
+
+/// An unknown word counts as a pre-release's: holding a release back is easier to undo than shipping it.
+pub fn is_prerelease(version: &str) -> bool {
+    let without_build = version.split_once('+').map_or(version, |(version, _)| version);
+    let mut words = without_v(without_build).split(|c: char| !c.is_ascii_alphabetic()).filter(|word| !word.is_empty());
+    words.any(|word| !FINISHED.iter().any(|finished| finished.eq_ignore_ascii_case(word)))
 }
 
 /// In ascending order, so `1.0-rc` < `1.0` < `1.0.0` < `1.0-pl`.
@@ -69,8 +85,8 @@ mod tests {
     #[test]
     fn versions_ascend_as_in_php() {
         let ascending: Vec<&str> =
-            ",v2.0,0.9.9,1,1.0~1,1.0-dev,1.0a,1.0-alpha.1,1.0-beta2,1.0-beta11,1.0RC1,1.0,1.0.0-rc1,\
-             1.0.0,1.0.1,1.0-pl1,1.9,1.010,2.0-beta,10.0,4294967296"
+            ",x2.0,0.9.9,1,1.0~1,1.0-dev,1.0a,1.0-alpha.1,1.0-beta2,1.0-beta11,1.0RC1,1.0,1.0.0-rc1,\
+             1.0.0,1.0.2,v1.0.6,1.0-pl1,1.9,1.010,2.0-beta,10.0,4294967296"
                 .split(',')
                 .collect();
         for (i, a) in ascending.iter().enumerate() {
@@ -82,13 +98,29 @@ mod tests {
 
     #[test]
     fn spellings_of_one_version_are_equal() {
-        for (a, b) in [("1.01", "1.1"), ("1..0", "1-0"), ("1.0_rc1", "1.0+RC.1"), ("1-foo", "1-zed"), ("1-patch", "1p")]
-        {
+        for (a, b) in [
+            ("1.01", "1.1"),
+            ("1..0", "1-0"),
+            ("1.0_rc1", "1.0+RC.1"),
+            ("1-foo", "1-zed"),
+            ("1-patch", "1p"),
+            ("V2.0", "2.0"),
+        ] {
             assert_eq!(compare(a, b), Ordering::Equal, "{a} against {b}");
         }
     }
 
-    const VERSION: &str = "(0|1|10|\\.|-|~|#|é|dev|a|b|rc|p|x){0,5}";
+    #[test]
+    fn a_suffix_makes_a_pre_release_unless_it_names_a_patch_or_an_edition() {
+        for (versions, verdict) in [
+            ("2.0-beta1 v2.0.0-RC.1 2.0b2 2.0-dev 2.0-preview 2.0-nightly.5 2.0-pro-alpha 2.0-rc1+5", true),
+            ("2.0 v2.0 2.0-1 2.0-pl1 2.0-hotfix 2.0-Pro 2.0+abc 20300115", false),
+        ] {
+            versions.split(' ').for_each(|version| assert_eq!(is_prerelease(version), verdict, "{version}"));
+        }
+    }
+
+    const VERSION: &str = "(0|1|10|\\.|-|~|#|é|dev|a|b|rc|p|v|x){0,5}";
 
     proptest! {
         #![proptest_config(crate::seeded::config())]

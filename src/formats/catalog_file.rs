@@ -5,9 +5,9 @@ use toml::Spanned;
 
 use super::toml_file::{FileError, TomlFile};
 use crate::domain::api_key::{ApiKeyDraft, Scope, parse_network};
-use crate::domain::git_source::GitSource;
+use crate::domain::git_source::{Follow, GitSource};
 use crate::domain::plan::{FlatPlan, Plan};
-use crate::domain::product::{ProductDraft, ProductKind};
+use crate::domain::product::{Downloads, ProductDraft, ProductKind};
 use crate::domain::text::Problem;
 use crate::domain::webhook::WebhookDraft;
 
@@ -36,7 +36,17 @@ struct ProductEntry {
     name: Option<String>,
     #[serde(rename = "type")]
     kind: Option<ProductKind>,
+    downloads: Option<DownloadsEntry>,
     git: Option<GitEntry>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum DownloadsEntry {
+    Licensed,
+    Public,
+    /// TOML has no null with which to clear the setting.
+    Header,
 }
 
 #[derive(Deserialize)]
@@ -44,6 +54,8 @@ struct ProductEntry {
 struct GitEntry {
     url: String,
     branch: Option<String>,
+    #[serde(default)]
+    follow: Follow,
     token: Option<String>,
     token_env: Option<String>,
 }
@@ -75,7 +87,12 @@ pub fn read(bytes: &[u8], environment: Environment) -> Result<CatalogFile, FileE
     let file = TomlFile::decode(bytes)?;
     let document: Document = file.parse()?;
     let product = |entry: ProductEntry| {
-        let product = ProductDraft { id: entry.id, name: entry.name, kind: entry.kind };
+        let downloads = entry.downloads.map(|downloads| match downloads {
+            DownloadsEntry::Licensed => Some(Downloads::Licensed),
+            DownloadsEntry::Public => Some(Downloads::Public),
+            DownloadsEntry::Header => None,
+        });
+        let product = ProductDraft { id: entry.id, name: entry.name, kind: entry.kind, downloads };
         product.check()?;
         Ok((product, entry.git.map(|git| git_source(git, environment)).transpose()?))
     };
@@ -131,7 +148,9 @@ fn git_source(entry: GitEntry, environment: Environment) -> Result<GitSource, Pr
         (None, Some(name)) => Some(from_variable("token_env", &name, environment)?),
         _ => return Err(Problem::new("token", "and token_env cannot both be set")),
     };
-    GitSource::new(entry.url, entry.branch, token).map_err(|error| Problem { field: "git", message: error.to_string() })
+    GitSource::new(entry.url, entry.branch, token)
+        .and_then(|source| source.following(entry.follow))
+        .map_err(|error| Problem { field: "git", message: error.to_string() })
 }
 
 fn from_variable(field: &'static str, name: &str, environment: Environment) -> Result<String, Problem> {

@@ -9,6 +9,7 @@ use super::licensing::issuing::{self, NewLicense};
 use super::licensing::licenses::{self, Renewal};
 use super::notifications::webhooks;
 use super::releases::publishing::{self, Link};
+use super::releases::view::ReleaseView;
 use super::runtime::change::Change;
 use super::runtime::idempotency::{self, IdempotentRequest};
 use super::runtime::view::LicenseView;
@@ -69,9 +70,13 @@ async fn run(change: &mut Change<'_>, task: Task) -> Result<Value> {
         Task::Renewal { license_id, renewal } => {
             json!(LicenseView::new(&licenses::renew_in(change, LicenseRef::Id(license_id), renewal).await?, change.now))
         }
-        Task::Link(link) => json!(publishing::add_in(change, link).await?),
+        Task::Link(link) => {
+            let release = publishing::add_in(change, link).await?;
+            json!(ReleaseView::new(&change.catalog, &release))
+        }
         Task::Package { package, channel, released_at } => {
-            json!(publishing::publish_in(change, *package, channel, released_at).await?)
+            let release = publishing::publish_in(change, *package, channel, released_at).await?;
+            json!(ReleaseView::new(&change.catalog, &release))
         }
         Task::ApiKey(draft) => {
             let key = api_keys::create_in(change, draft).await?;

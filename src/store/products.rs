@@ -5,9 +5,15 @@ use sqlx::types::Json;
 use super::rows::{from_row, json_text};
 use super::{Conn, Db, Result};
 use crate::domain::plan::{Plan, Terms};
-use crate::domain::product::{Product, ProductKind};
+use crate::domain::product::{Downloads, Product, ProductDraft};
 
-from_row!(Product { id, name, kind, signing_key });
+from_row!(Product {
+    id,
+    name,
+    kind,
+    signing_key,
+    downloads: |setting: Option<&str>| setting.map(|setting| setting.parse().unwrap_or(Downloads::Licensed)),
+});
 from_row!(Plan { id, product, seats, price, currency, terms: |terms: Json<Terms>| terms.0 });
 
 pub async fn all(db: impl Db<'_>) -> Result<Vec<Product>> {
@@ -17,23 +23,26 @@ pub async fn all(db: impl Db<'_>) -> Result<Vec<Product>> {
 /// False if a product has that id already.
 pub async fn insert(db: impl Db<'_>, product: &Product) -> Result<bool> {
     let query = sqlx::query(
-        "INSERT INTO products (id, name, kind, signing_key) VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING",
+        "INSERT INTO products (id, name, kind, signing_key, downloads) VALUES ($1, $2, $3, $4, $5) ON CONFLICT DO NOTHING",
     );
     let query = query.bind(&product.id).bind(&product.name).bind(product.kind.as_str()).bind(&product.signing_key);
-    Ok(query.execute(db).await?.rows_affected() == 1)
+    Ok(query.bind(product.downloads.map(Downloads::as_str)).execute(db).await?.rows_affected() == 1)
 }
 
-/// False if nothing differed. Licenses on the product's plans follow its type.
-pub async fn update(conn: &mut Conn, id: &str, name: Option<&str>, kind: Option<ProductKind>) -> Result<bool> {
-    let kind = kind.map(ProductKind::as_str);
+/// False if nothing differed. If the draft has a type, all the product's licenses get it.
+pub async fn update(conn: &mut Conn, draft: &ProductDraft) -> Result<bool> {
+    let kind = draft.kind.map(|kind| kind.as_str());
     let query = sqlx::query(
-        "UPDATE products SET name = coalesce($2, name), kind = coalesce($3, kind) WHERE id = $1 AND (name <> $2 OR kind <> $3)",
+        "UPDATE products
+         SET name = coalesce($2, name), kind = coalesce($3, kind), downloads = CASE WHEN $4 THEN $5 ELSE downloads END
+         WHERE id = $1 AND (name <> $2 OR kind <> $3 OR ($4 AND downloads IS DISTINCT FROM $5))",
     );
-    let changed = query.bind(id).bind(name).bind(kind).execute(&mut *conn).await?.rows_affected() == 1;
-    if changed {
-        let query =
-            "UPDATE licenses SET package_type = $2 WHERE product = $1 AND plan IS NOT NULL AND package_type <> $2";
-        sqlx::query(query).bind(id).bind(kind).execute(conn).await?;
+    let query = query.bind(&draft.id).bind(&draft.name).bind(kind);
+    let query = query.bind(draft.downloads.is_some()).bind(draft.downloads.flatten().map(Downloads::as_str));
+    let changed = query.execute(&mut *conn).await?.rows_affected() == 1;
+    if kind.is_some() {
+        let query = sqlx::query("UPDATE licenses SET package_type = $2 WHERE product = $1 AND package_type <> $2");
+        query.bind(&draft.id).bind(kind).execute(conn).await?;
     }
     Ok(changed)
 }

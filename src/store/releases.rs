@@ -4,7 +4,7 @@ use serde_json::{Map, Value};
 use sqlx::types::Json;
 
 use super::rows::{from_row, json_text};
-use super::{Db, Result};
+use super::{Conn, Db, Result, connection};
 use crate::domain::release::{Release, StoredFile};
 
 /// Part of the stored format: every chunk but a file's last has this size.
@@ -28,11 +28,18 @@ macro_rules! select {
 }
 
 pub async fn all(db: impl Db<'_>) -> Result<Vec<Release>> {
-    sqlx::query_as(select!("")).fetch_all(db).await
+    sqlx::query_as(select!("WHERE NOT replaced")).fetch_all(db).await
 }
 
-pub async fn of_product(db: impl Db<'_>, product: &str) -> Result<Vec<Release>> {
-    sqlx::query_as(select!("WHERE product = $1")).bind(product).fetch_all(db).await
+/// Oldest first.
+pub async fn all_replaced(db: impl Db<'_>) -> Result<Vec<Release>> {
+    sqlx::query_as(select!("WHERE replaced ORDER BY id")).fetch_all(db).await
+}
+
+/// Gives the transaction a product's releases to itself.
+pub async fn lock(conn: &mut Conn, product: &str) -> Result<Vec<Release>> {
+    connection::advisory_lock(&mut *conn, &format!("releases:{product}")).await?;
+    sqlx::query_as(select!("WHERE product = $1 AND NOT replaced")).bind(product).fetch_all(conn).await
 }
 
 pub async fn metadata(db: impl Db<'_>, id: i64) -> Result<Option<Map<String, Value>>> {
@@ -57,15 +64,31 @@ pub async fn insert(db: impl Db<'_>, release: &Release, metadata: Option<&Map<St
     .await
 }
 
-/// A release's file never changes; these are the parts that can.
+/// A release's bytes never change; these are the parts that an operator sets.
 pub async fn update(db: impl Db<'_>, release: &Release) -> Result<()> {
     let query = sqlx::query("UPDATE releases SET channel = $2, released_at = $3, yanked_at = $4 WHERE id = $1");
     let query = query.bind(release.id).bind(release.channel.as_str()).bind(release.released_at).bind(release.yanked_at);
     query.execute(db).await.map(drop)
 }
 
-pub async fn delete(db: impl Db<'_>, ids: &[i64]) -> Result<()> {
-    sqlx::query("DELETE FROM releases WHERE id = ANY ($1)").bind(ids).execute(db).await.map(drop)
+/// Stores a new reading of the same bytes.
+pub async fn describe(db: impl Db<'_>, release: &Release, metadata: &Map<String, Value>) -> Result<()> {
+    let query = sqlx::query("UPDATE releases SET file = $2::json, metadata = $3::json WHERE id = $1").bind(release.id);
+    query.bind(release.file.as_ref().map(json_text)).bind(json_text(metadata)).execute(db).await.map(drop)
+}
+
+/// Frees its version for another release, and keeps its file.
+pub async fn mark_replaced(db: impl Db<'_>, id: i64) -> Result<()> {
+    sqlx::query("UPDATE releases SET replaced = true WHERE id = $1").bind(id).execute(db).await.map(drop)
+}
+
+pub async fn delete(db: impl Db<'_>, id: i64) -> Result<()> {
+    sqlx::query("DELETE FROM releases WHERE id = $1").bind(id).execute(db).await.map(drop)
+}
+
+/// Replaced ones too.
+pub async fn delete_of_product(db: impl Db<'_>, product: &str) -> Result<()> {
+    sqlx::query("DELETE FROM releases WHERE product = $1").bind(product).execute(db).await.map(drop)
 }
 
 pub async fn insert_chunk(db: impl Db<'_>, id: i64, number: i32, bytes: &[u8]) -> Result<()> {

@@ -6,18 +6,13 @@ use serde::Deserialize;
 use serde_json::value::RawValue;
 use serde_json::{Map, Value};
 
-use super::archive::Archive;
-use super::layout::Layout;
-use super::{PackageError, invalid, plain_text, readme};
+use super::{PackageError, invalid, plain_text, readme, requirements};
 use crate::domain::product::ProductKind;
 
-/// WordPress reads no further.
-const COMMENT_BYTES: u64 = 8 << 10;
-const MANIFEST_BYTES: u64 = 1 << 20;
 const MAX_VERSION_BYTES: usize = 100;
 
 /// Each field of the metadata, with its name in a plugin, a theme and a generic package.
-const FIELDS: [(&str, [&str; 3]); 14] = [
+const FIELDS: [(&str, [&str; 3]); 15] = [
     ("name", ["Plugin Name", "Theme Name", "Name"]),
     ("version", ["Version"; 3]),
     ("homepage", ["Plugin URI", "Theme URI", "Homepage"]),
@@ -25,7 +20,8 @@ const FIELDS: [(&str, [&str; 3]); 14] = [
     ("author_homepage", ["Author URI", "Author URI", "AuthorURI"]),
     ("description", ["Description"; 3]),
     ("details_url", ["", "Details URI", ""]),
-    ("requires_php", ["Requires PHP", "", ""]),
+    ("requires", ["Requires at least", "Requires at least", ""]),
+    ("requires_php", ["Requires PHP", "Requires PHP", ""]),
     ("icons.1x", ["Icon1x"; 3]),
     ("icons.2x", ["Icon2x"; 3]),
     ("banners.low", ["BannerLow"; 3]),
@@ -35,7 +31,7 @@ const FIELDS: [(&str, [&str; 3]); 14] = [
 ];
 
 /// Non-empty values by lower-case name.
-type Declared = HashMap<String, String>;
+pub type Declared = HashMap<String, String>;
 
 pub struct Header {
     pub kind: ProductKind,
@@ -49,36 +45,18 @@ pub struct Header {
 }
 
 impl Header {
-    /// The first header in the archive decides the package's type.
-    pub fn find(archive: &mut Archive, layout: &Layout) -> Result<Option<Self>, PackageError> {
-        let mut unreadable = None;
-        for (entry, file_name) in layout.top_files() {
-            let (kind, limit) = match file_name.to_ascii_lowercase().as_str() {
-                "style.css" => (ProductKind::Theme, COMMENT_BYTES),
-                "updatepulse.json" => (ProductKind::Generic, MANIFEST_BYTES),
-                name if name.ends_with(".php") => (ProductKind::Plugin, COMMENT_BYTES),
-                _ => continue,
-            };
-            match declared(kind, &archive.head(entry, limit)?) {
-                Ok(Some(declared)) => return Self::new(kind, file_name, &declared).map(Some),
-                Ok(None) => {}
-                Err(why) => unreadable = Some(invalid(format!("{file_name}: {why}"))),
-            }
-        }
-        unreadable.map_or(Ok(None), Err)
-    }
-
-    fn new(kind: ProductKind, file_name: &str, declared: &Declared) -> Result<Self, PackageError> {
+    pub fn new(kind: ProductKind, file_name: &str, declared: &Declared) -> Result<Self, PackageError> {
         let mut metadata = metadata(kind, declared);
         let text = |field: &str| metadata.get(field).and_then(Value::as_str).map(str::to_owned);
         let version = text("version").ok_or_else(|| invalid(format!("{file_name} declares no Version")))?;
         if version.len() > MAX_VERSION_BYTES {
             return Err(invalid(format!("the Version in {file_name} is longer than {MAX_VERSION_BYTES} bytes")));
         }
-        let requires_license = text("require_license").is_some_and(|value| match kind {
-            ProductKind::Generic => matches!(value.as_str(), "true" | "1" | "yes"),
-            _ => !matches!(value.as_str(), "false" | "no" | "0" | "off"),
-        });
+        let requires_license =
+            text("require_license").map(|value| value.to_lowercase()).is_some_and(|value| match kind {
+                ProductKind::Generic => matches!(value.as_str(), "true" | "1" | "yes" | "on"),
+                _ => !matches!(value.as_str(), "false" | "no" | "0" | "off"),
+            });
         let (name, licensed_with) = (text("name"), text("licensed_with"));
         metadata.insert("require_license".into(), if requires_license { "1" } else { "" }.into());
         let own_slugs = [file_name.strip_suffix(".php"), declared.get("text domain").map(String::as_str)];
@@ -96,9 +74,11 @@ fn metadata(kind: ProductKind, declared: &Declared) -> Map<String, Value> {
             ProductKind::Generic => generic,
         };
         let Some(value) = declared.get(&name.to_ascii_lowercase()).filter(|_| !name.is_empty()) else { continue };
+        let value = if requirements::FIELDS.contains(&field) { requirements::number(value) } else { Some(&**value) };
+        let Some(value) = value else { continue };
         // WordPress shows these two as HTML.
         let is_markup = matches!(field, "description" | "author") && value.contains('<');
-        let value = Value::from(if is_markup { readme::sanitise(value) } else { value.clone() });
+        let value = Value::from(if is_markup { readme::sanitise(value) } else { value.to_owned() });
         match field.split_once('.') {
             Some((group, key)) => metadata.entry(group).or_insert_with(|| Map::new().into())[key] = value,
             None => drop(metadata.insert(field.into(), value)),
@@ -110,20 +90,30 @@ fn metadata(kind: ProductKind, declared: &Declared) -> Map<String, Value> {
     metadata
 }
 
-/// `None` if the file is no header of this kind.
-fn declared(kind: ProductKind, bytes: &[u8]) -> Result<Option<Declared>, String> {
+/// `None` if the file is no header of this kind. An error if it is one, but cannot be used.
+pub fn declared(kind: ProductKind, bytes: &[u8]) -> Result<Option<Declared>, String> {
+    let name = match kind {
+        ProductKind::Plugin => "plugin name",
+        ProductKind::Theme => "theme name",
+        ProductKind::Generic => return manifest_fields(&decode(bytes)?).map_err(|error| error.to_string()),
+    };
+    let with_name = |text: &str| Some(comment_fields(text)).filter(|fields| fields.contains_key(name));
+    match decode(bytes) {
+        Ok(text) => Ok(with_name(&text)),
+        Err(why) => {
+            let ascii = bytes.iter().filter(|byte| matches!(byte, 1..=127)).map(|byte| char::from(*byte));
+            with_name(&ascii.collect::<String>().replace('\r', "\n")).map_or(Ok(None), |_| Err(why))
+        }
+    }
+}
+
+fn decode(bytes: &[u8]) -> Result<String, String> {
     if matches!(bytes, [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [0, ..] | [_, 0, ..]) {
         return Err("clients cannot read UTF-16; save the file as UTF-8".into());
     }
     // The part that was read may end inside a character.
     let whole = bytes.iter().rposition(u8::is_ascii).map_or(0, |last| last + 1);
-    let text = plain_text(&bytes[..whole]).map_err(|error| error.to_string())?;
-    let comment_with = |name| Some(comment_fields(&text)).filter(|fields| fields.contains_key(name));
-    match kind {
-        ProductKind::Plugin => Ok(comment_with("plugin name")),
-        ProductKind::Theme => Ok(comment_with("theme name")),
-        ProductKind::Generic => manifest_fields(&text).map_err(|error| error.to_string()),
-    }
+    plain_text(&bytes[..whole]).map_err(|error| error.to_string())
 }
 
 fn comment_fields(text: &str) -> Declared {

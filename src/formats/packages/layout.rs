@@ -57,6 +57,10 @@ impl Layout {
         self.relative_paths().map(move |(entry, path)| (entry, format!("{slug}/{path}")))
     }
 
+    pub fn root(&self) -> Option<&str> {
+        self.root.as_deref()
+    }
+
     pub fn installs_as(&self, slug: &str) -> bool {
         !self.tidied && self.root.as_deref() == Some(slug)
     }

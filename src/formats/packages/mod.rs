@@ -4,8 +4,11 @@ mod archive;
 pub mod composer;
 mod digests;
 mod header;
+mod header_choice;
 mod layout;
+pub mod placeholders;
 mod readme;
+mod requirements;
 #[cfg(test)]
 mod tests;
 
@@ -62,17 +65,13 @@ fn plain_text(bytes: &[u8]) -> Result<String, TextError> {
 pub fn read(mut file: File, expected_slug: Option<&str>) -> Result<Package, PackageError> {
     let mut archive = Archive::open(&file)?;
     let layout = Layout::of(archive.entries()?)?;
-    let header = Header::find(&mut archive, &layout)?.ok_or_else(|| layout.why_no_header())?;
+    let header = header_choice::find(&mut archive, &layout, expected_slug.or(layout.root()))?;
     let slug = layout.slug(expected_slug, &header, archive.comment())?;
     archive.verify()?;
 
     let Header { kind, version, name, requires_license, licensed_with, mut metadata, .. } = header;
-    if let Some((entry, _)) = layout.top_files().find(|(_, name)| name.eq_ignore_ascii_case("readme.txt")) {
-        if entry.size > readme::MAX_BYTES {
-            return Err(invalid(format!("readme.txt is larger than {} MiB", readme::MAX_BYTES >> 20)));
-        }
-        let text = plain_text(&archive.head(entry, readme::MAX_BYTES)?);
-        metadata.extend(readme::fields(&text.map_err(|error| invalid(format!("readme.txt: {error}")))?, &version));
+    if let Some(text) = readme_text(&mut archive, &layout)? {
+        requirements::merge(&mut metadata, readme::fields(&text, &version));
     }
     if !layout.installs_as(&slug) {
         file = archive.repack(layout.paths_under(&slug))?;
@@ -82,4 +81,19 @@ pub fn read(mut file: File, expected_slug: Option<&str>) -> Result<Package, Pack
     file.rewind()?;
     let name = name.unwrap_or_else(|| slug.clone());
     Ok(Package { slug, kind, version, name, requires_license, licensed_with, metadata, size, digests, file })
+}
+
+fn readme_text(archive: &mut Archive, layout: &Layout) -> Result<Option<String>, PackageError> {
+    let find = |wanted| layout.top_files().find(|(_, name)| name.eq_ignore_ascii_case(wanted)).map(|(entry, _)| entry);
+    if let Some(entry) = find("readme.txt") {
+        if entry.size > readme::MAX_BYTES {
+            return Err(invalid(format!("readme.txt is larger than {} MiB", readme::MAX_BYTES >> 20)));
+        }
+        let text = plain_text(&archive.head(entry, readme::MAX_BYTES)?);
+        return text.map(Some).map_err(|error| invalid(format!("readme.txt: {error}")));
+    }
+    // This one is often written for a code host and not for sites, so it never stops a release.
+    let Some(entry) = find("readme.md") else { return Ok(None) };
+    let bytes = archive.head(entry, readme::MAX_BYTES)?;
+    Ok(Some(plain_text(&bytes).unwrap_or_else(|_| String::from_utf8_lossy(&bytes).replace('\0', ""))))
 }

@@ -69,7 +69,7 @@ fn a_clean_plugin_is_served_untouched_with_its_metadata() {
 }
 
 #[test]
-fn the_first_header_decides_the_type() {
+fn the_header_decides_the_type() {
     let style = "/*\nTheme Name: Dune\nVersion: 2\nDetails URI: news\nRequire License: off\n*/";
     let theme = package(&[("dune/inc/x.php", MAIN), ("dune/style.css", style), ("dune/x.php", MAIN)]);
     assert_eq!((theme.kind, theme.requires_license), (ProductKind::Theme, false));
@@ -79,6 +79,86 @@ fn the_first_header_decides_the_type() {
     let tool = package(&[("tool/updatepulse.json", manifest)]);
     assert_eq!((tool.kind, tool.version.as_str(), tool.name.as_str()), (ProductKind::Generic, "1.10", "tool"));
     assert_eq!((tool.requires_license, &tool.metadata["author"]), (true, &json!("AB")));
+}
+
+#[test]
+fn the_packages_own_header_is_chosen_in_any_order_of_the_files() {
+    let file = |name: &str| {
+        let (name, domain) = name.split_once('=').unwrap_or((name, "other"));
+        let text = match name {
+            "style.css" => format!("/* Theme Name: {name}\nVersion: 1 */"),
+            "updatepulse.json" => json!({ "packageData": { "Name": name, "Version": "1" } }).to_string(),
+            _ => format!("<?php // Plugin Name: {name}\n// Version: 1\n// Text Domain: {domain}"),
+        };
+        (format!("kit/{name}"), text)
+    };
+    for (names, slug, chosen) in [
+        ("lib.php=kit kit.php style.css updatepulse.json", None, Ok("kit.php")),
+        ("lib.php=kit style.css updatepulse.json", None, Ok("style.css")),
+        ("lib.php updatepulse.json", None, Ok("lib.php")),
+        ("lib.php main.php=kit", None, Ok("main.php")),
+        ("lib.php main.php updatepulse.json", None, Ok("updatepulse.json")),
+        ("kit.php pro.php", Some("pro"), Ok("pro.php")),
+        (".old.php main.php", None, Ok("main.php")),
+        ("lib.php main.php", None, Err(["lib.php", "main.php"])),
+        ("lib.php=kit main.php=kit", None, Err(["lib.php", "main.php"])),
+    ] {
+        let files: Vec<_> = names.split(' ').map(file).collect();
+        let mut files: Vec<_> = files.iter().map(|(name, text)| (name.as_str(), text)).collect();
+        for _ in 0..2 {
+            match (read(on_disk(&zipped(&files)), slug), chosen) {
+                (Ok(package), Ok(name)) => assert_eq!(package.name, name, "{names}"),
+                (Err(error), Err(named)) => assert!(named.iter().all(|name| error.to_string().contains(name))),
+                (outcome, _) => panic!("{names}: {outcome:?}"),
+            }
+            files.reverse();
+        }
+    }
+}
+
+#[test]
+fn a_library_never_stands_in_for_a_header_that_cannot_be_read() {
+    let utf16 = |text: &str| format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>();
+    assert_refused(&zipped(&[("a/lib.php", MAIN.into()), ("a/style.css", utf16("Theme Name: A"))]), "UTF-16");
+    assert_eq!(package(&[("a/main.php", MAIN.into()), ("a/style.css", utf16("p {}"))]).name, "Café");
+}
+
+#[test]
+fn the_higher_requirement_of_header_and_readme_wins() {
+    for (header, readme, wanted) in [
+        ("8.4", "7.4", "8.4"),
+        ("7.4", "8.1", "8.1"),
+        ("6.10", "6.9", "6.10"),
+        (">= 8.2", "", "8.2"),
+        ("", "7.0", "7.0"),
+    ] {
+        let fields = |version| format!("Requires at least: {version}\nRequires PHP: {version}\n");
+        for (name, start) in [("a/a.php", "Plugin Name: A"), ("a/style.css", "Theme Name: A")] {
+            let main = format!("/*\n{start}\nVersion: 1\n{}*/", fields(header));
+            let metadata =
+                package(&[(name, main), ("a/readme.txt", format!("=== A ===\n{}", fields(readme)))]).metadata;
+            assert_eq!([&metadata["requires"], &metadata["requires_php"]], [wanted; 2], "{name}: {header}, {readme}");
+        }
+    }
+}
+
+#[test]
+fn readme_md_is_read_only_without_a_readme_txt() {
+    let markdown = ("a/README.md", "# A\nTested up to: 6.8");
+    assert_eq!(package(&[("a/a.php", MAIN), markdown]).metadata["tested"], "6.8");
+    assert_eq!(package(&[("a/a.php", MAIN), markdown, ("a/readme.txt", README)]).metadata.get("tested"), None);
+}
+
+#[test]
+fn require_license_is_read_in_any_letter_case() {
+    for (value, required) in
+        [("YES", true), ("True", true), ("On", true), ("No", false), ("FALSE", false), ("Off", false)]
+    {
+        let manifest = json!({ "packageData": { "Version": "1", "requirelicense": value } }).to_string();
+        for file in [("a/a.php", format!("{MAIN}// REQUIRE license: {value}")), ("a/updatepulse.json", manifest)] {
+            assert_eq!(package(std::slice::from_ref(&file)).requires_license, required, "{file:?}");
+        }
+    }
 }
 
 #[test]

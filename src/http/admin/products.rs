@@ -10,7 +10,7 @@ use super::idempotency::{IdempotencyKey, Retryable};
 use super::input::{Body, Id};
 use super::paging::{Listing, Paging, list_of};
 use super::{Answer, Fault};
-use crate::domain::product::{Product, ProductDraft, ProductKind};
+use crate::domain::product::{Downloads, Product, ProductDraft, ProductKind};
 use crate::service::App;
 use crate::service::admin_tasks::Task;
 use crate::service::catalog::products;
@@ -33,6 +33,8 @@ struct NewProduct {
     /// By default `generic`.
     #[serde(rename = "type")]
     kind: Option<ProductKind>,
+    /// Who may download its releases. By default each package's header decides.
+    downloads: Option<Downloads>,
 }
 
 /// What is absent stays as it is.
@@ -41,8 +43,17 @@ struct NewProduct {
 #[schema(examples(json!({ "name": "CalcPro 2" })))]
 struct ProductEdit {
     name: Option<String>,
+    /// All its licenses follow. It cannot differ from the type of a stored release that is not yanked.
     #[serde(rename = "type")]
     kind: Option<ProductKind>,
+    /// Who may download its releases. Null leaves it to each package's header.
+    #[serde(default, deserialize_with = "nullable")]
+    #[schema(value_type = Option<Downloads>)]
+    downloads: Option<Option<Downloads>>,
+}
+
+fn nullable<'de, D: serde::Deserializer<'de>>(value: D) -> Result<Option<Option<Downloads>>, D::Error> {
+    Option::deserialize(value).map(Some)
 }
 
 /// List products
@@ -57,9 +68,8 @@ async fn list_products(admin: Admin, Listing(paging, _): Listing) -> Json<Produc
 #[utoipa::path(post, path = "/products", tag = "Products", params(IdempotencyKey), request_body = NewProduct,
     responses((status = 201, description = "The new product.", body = Product)))]
 async fn create_product(admin: Admin, Retryable(new, idempotent): Retryable<NewProduct>) -> Result<Response, Fault> {
-    admin
-        .create("products", idempotent, Task::Product(ProductDraft { id: new.id, name: new.name, kind: new.kind }))
-        .await
+    let draft = ProductDraft { id: new.id, name: new.name, kind: new.kind, downloads: new.downloads.map(Some) };
+    admin.create("products", idempotent, Task::Product(draft)).await
 }
 
 /// Get a product
@@ -74,5 +84,6 @@ async fn get_product(admin: Admin, Id(id): Id<String>) -> Answer<Product> {
     request_body = ProductEdit, responses((status = 200, description = "The product.", body = Product)))]
 async fn edit_product(admin: Admin, Id(id): Id<String>, Body(edit): Body<ProductEdit>) -> Answer<Product> {
     admin.catalog.product(&id)?;
-    Ok(Json(products::save(&admin.app, &admin.actor, &ProductDraft { id, name: edit.name, kind: edit.kind }).await?))
+    let draft = ProductDraft { id, name: edit.name, kind: edit.kind, downloads: edit.downloads };
+    Ok(Json(products::save(&admin.app, &admin.actor, &draft).await?))
 }

@@ -12,11 +12,13 @@ use super::idempotency::{IdempotencyKey, Retryable};
 use super::input::{Id, Params, Start};
 use super::paging::{Listing, Paging, list_of};
 use super::{Answer, Fault};
+use crate::domain::page::Page;
 use crate::domain::release::{Channel, Release};
 use crate::http::server::caller::Caller;
 use crate::http::server::{body, files};
 use crate::service::admin_tasks::Task;
 use crate::service::releases::publishing::{self, Link};
+use crate::service::releases::view::ReleaseView;
 use crate::service::runtime::idempotency::IdempotentRequest;
 use crate::service::{App, Error};
 
@@ -30,7 +32,7 @@ pub fn routes() -> OpenApiRouter<App> {
         .routes(routes!(restore_release))
 }
 
-list_of!(ReleaseList, Release);
+list_of!(ReleaseList, ReleaseView);
 
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
@@ -50,7 +52,9 @@ async fn list_releases(admin: Admin, Listing(paging, filter): Listing<Filter>) -
         admin.catalog.products.keys().filter(|id| filter.product.as_ref().is_none_or(|wanted| wanted == *id));
     let releases = products.flat_map(|product| admin.catalog.releases(product));
     let releases = releases.filter(|release| filter.channel.is_none_or(|channel| channel == release.channel));
-    Ok(Json(paging.by_number(releases, |release| release.id)?.into()))
+    let Page { items, next } = paging.by_number(releases, |release| release.id)?;
+    let items = items.iter().map(|release| ReleaseView::new(&admin.catalog, release)).collect();
+    Ok(Json(Page { items, next }.into()))
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -72,7 +76,7 @@ struct NewRelease {
 ///
 /// Adding a version again corrects its date, channel or URL.
 #[utoipa::path(post, path = "/releases", tag = "Releases", params(IdempotencyKey), request_body = NewRelease,
-    responses((status = 201, description = "The release.", body = Release)))]
+    responses((status = 201, description = "The release.", body = ReleaseView)))]
 async fn add_release(admin: Admin, Retryable(new, idempotent): Retryable<NewRelease>) -> Result<Response, Fault> {
     let NewRelease { product, version, url, channel, released_at } = new;
     let (channel, released_at) = (channel.unwrap_or_default(), released_at.map(|Start(time)| time));
@@ -99,7 +103,7 @@ struct Upload {
 /// unknown product is created, and a version that exists is replaced.
 #[utoipa::path(post, path = "/releases/upload", tag = "Releases", params(Upload, IdempotencyKey),
     request_body(content(("application/zip"))),
-    responses((status = 201, description = "The release.", body = Release)))]
+    responses((status = 201, description = "The release.", body = ReleaseView)))]
 async fn upload_release(
     admin: Admin,
     caller: Caller,
@@ -127,9 +131,9 @@ async fn upload_release(
 
 /// Get a release
 #[utoipa::path(get, path = "/releases/{id}", tag = "Releases", params(("id" = i64, Path)),
-    responses((status = 200, description = "The release.", body = Release)))]
-async fn get_release(admin: Admin, Id(id): Id<i64>) -> Answer<Release> {
-    Ok(Json(admin.catalog.release(id)?.clone()))
+    responses((status = 200, description = "The release.", body = ReleaseView)))]
+async fn get_release(admin: Admin, Id(id): Id<i64>) -> Answer<ReleaseView> {
+    Ok(Json(ReleaseView::new(&admin.catalog, admin.catalog.release(id)?)))
 }
 
 /// Download a stored package
@@ -143,21 +147,22 @@ async fn download_release(admin: Admin, Id(id): Id<i64>, headers: HeaderMap) -> 
 
 /// Yank a release
 ///
-/// It is kept, but neither offered nor served, so the one before it is the latest again.
+/// It is kept, but not offered, so the one before it is the latest again. Links in Composer's lock files still get it.
 #[utoipa::path(post, path = "/releases/{id}/yank", tag = "Releases", params(("id" = i64, Path)),
-    responses((status = 200, description = "The release.", body = Release)))]
-async fn yank_release(admin: Admin, Id(id): Id<i64>) -> Answer<Release> {
+    responses((status = 200, description = "The release.", body = ReleaseView)))]
+async fn yank_release(admin: Admin, Id(id): Id<i64>) -> Answer<ReleaseView> {
     set_yanked(&admin, id, true).await
 }
 
 /// Offer a yanked release again
 #[utoipa::path(post, path = "/releases/{id}/restore", tag = "Releases", params(("id" = i64, Path)),
-    responses((status = 200, description = "The release.", body = Release)))]
-async fn restore_release(admin: Admin, Id(id): Id<i64>) -> Answer<Release> {
+    responses((status = 200, description = "The release.", body = ReleaseView)))]
+async fn restore_release(admin: Admin, Id(id): Id<i64>) -> Answer<ReleaseView> {
     set_yanked(&admin, id, false).await
 }
 
-async fn set_yanked(admin: &Admin, id: i64, yanked: bool) -> Answer<Release> {
+async fn set_yanked(admin: &Admin, id: i64, yanked: bool) -> Answer<ReleaseView> {
     let Release { product, version, .. } = admin.catalog.release(id)?;
-    Ok(Json(publishing::set_yanked(&admin.app, &admin.actor, product, version, yanked).await?))
+    let release = publishing::set_yanked(&admin.app, &admin.actor, product, version, yanked).await?;
+    Ok(Json(ReleaseView::new(&admin.catalog, &release)))
 }

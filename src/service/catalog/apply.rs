@@ -2,6 +2,7 @@
 
 use super::products;
 use crate::domain::event::Actor;
+use crate::domain::product::{Downloads, ProductDraft};
 use crate::domain::text::Problem;
 use crate::formats::catalog_file::CatalogFile;
 use crate::service::access::api_keys;
@@ -15,6 +16,9 @@ use crate::store::connection;
 pub struct Applied {
     pub changed: usize,
     pub unchanged: usize,
+    /// What the file says, but was not done.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<String>,
 }
 
 impl Applied {
@@ -36,7 +40,8 @@ pub async fn apply(app: &App, actor: &Actor, file: &CatalogFile) -> Result<Appli
     connection::advisory_lock(change.conn(), "apply").await?;
     let mut applied = Applied::default();
     for (line, (product, git)) in &file.products {
-        let mut saved = products::save_in(&mut change, product).await;
+        let product = reconciled(&mut change, product, *line, &mut applied.warnings).await?;
+        let mut saved = products::save_in(&mut change, &product).await;
         if let (Ok(changed), Some(git)) = (&mut saved, git) {
             *changed |= git_releases::follow(&mut change, &product.id, git).await?;
         }
@@ -54,4 +59,23 @@ pub async fn apply(app: &App, actor: &Actor, file: &CatalogFile) -> Result<Appli
     }
     change.commit().await?;
     Ok(applied)
+}
+
+/// A file may be older than what is stored, and must then neither lock sites out nor give a product away.
+async fn reconciled(
+    change: &mut Change<'_>,
+    entry: &ProductDraft,
+    line: usize,
+    warnings: &mut Vec<String>,
+) -> Result<ProductDraft> {
+    let mut draft = entry.clone();
+    if let Some(packaged) = products::contradicted_kind(change, entry).await? {
+        warnings.push(format!("line {line}: {} stays a {packaged}, the type of its releases.", entry.id));
+        draft.kind = None;
+    }
+    // Leaving `downloads` out ends `public`, but not `licensed`.
+    if entry.downloads.is_none() && change.catalog.downloads_setting(&entry.id) == Some(Downloads::Public) {
+        draft.downloads = Some(None);
+    }
+    Ok(draft)
 }

@@ -5,6 +5,7 @@ use serde_json::json;
 use crate::domain::event::{Actor, EventKind};
 use crate::domain::plan::{FlatPlan, Plan};
 use crate::domain::product::{Product, ProductDraft, ProductKind};
+use crate::domain::release::Release;
 use crate::domain::text::{self, Problem};
 use crate::service::runtime::catalog_cache;
 use crate::service::runtime::change::Change;
@@ -14,6 +15,10 @@ use crate::store::{self, connection};
 pub async fn save(app: &App, actor: &Actor, product: &ProductDraft) -> Result<Product> {
     product.check()?;
     let mut change = Change::begin(app, actor).await?;
+    if let Some(packaged) = contradicted_kind(&mut change, product).await? {
+        let fault = format!("must stay {packaged}, the type of the product's releases; yank them to change it");
+        return Err(Problem::new("type", fault).into());
+    }
     save_in(&mut change, product).await?;
     change.commit().await?;
     catalog_cache::current(app).await?.product(&product.id).cloned()
@@ -48,13 +53,24 @@ pub(in crate::service) async fn create_plan_in(change: &mut Change<'_>, plan: &P
 }
 
 fn audit_save(change: &mut Change, draft: &ProductDraft) {
-    change.audit(EventKind::ProductSaved, &draft.id, json!({ "name": draft.name, "type": draft.kind }));
+    let mut detail = json!({ "name": draft.name, "type": draft.kind });
+    if let Some(downloads) = draft.downloads {
+        detail["downloads"] = json!(downloads);
+    }
+    change.audit(EventKind::ProductSaved, &draft.id, detail);
+}
+
+/// The type of the product's releases, if the draft has another: their sites would get no more updates.
+/// No release can be published between this and the commit.
+pub(super) async fn contradicted_kind(change: &mut Change<'_>, draft: &ProductDraft) -> Result<Option<ProductKind>> {
+    let Some(wanted) = draft.kind else { return Ok(None) };
+    let releases = store::releases::lock(change.conn(), &draft.id).await?;
+    Ok(releases.iter().filter_map(Release::binding_kind).find(|packaged| *packaged != wanted))
 }
 
 /// Whether anything differed.
 pub(in crate::service) async fn save_in(change: &mut Change<'_>, draft: &ProductDraft) -> Result<bool> {
-    let changed = insert(change, draft).await?
-        || store::products::update(change.conn(), &draft.id, draft.name.as_deref(), draft.kind).await?;
+    let changed = insert(change, draft).await? || store::products::update(change.conn(), draft).await?;
     if changed {
         audit_save(change, draft);
     }
@@ -71,7 +87,7 @@ pub(in crate::service) async fn ensure(
         return Ok(product.kind);
     }
     text::check_slug("product", id)?;
-    if insert(change, &ProductDraft { id: id.to_owned(), name: None, kind }).await? {
+    if insert(change, &ProductDraft { id: id.to_owned(), kind, ..ProductDraft::default() }).await? {
         change.audit(EventKind::ProductSaved, id, json!({ "type": kind }));
     }
     Ok(kind.unwrap_or_default())
@@ -89,6 +105,7 @@ fn drafted(change: &Change, draft: &ProductDraft) -> Result<Product> {
         name: draft.name.clone().unwrap_or_else(|| draft.id.clone()),
         kind: draft.kind.unwrap_or_default(),
         signing_key: change.catalog.keyring.current(change.now)?.id.clone(),
+        downloads: draft.downloads.flatten(),
     })
 }
 

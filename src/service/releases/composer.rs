@@ -5,7 +5,10 @@ use crate::domain::event::Actor;
 use crate::domain::product::ProductKind;
 use crate::domain::release::{Channel, Release};
 use crate::service::licensing::look_up::{self, Found, Presented};
+use crate::service::runtime::catalog_cache::Catalog;
 use crate::service::{App, Entity, Error, Result};
+
+const UNKNOWN: Error = Error::NotFound(Entity::Release);
 
 /// The license of `key`, if it may have updates at all.
 pub async fn open(app: &App, actor: &Actor, key: &str) -> Result<Found> {
@@ -20,11 +23,38 @@ pub fn entitled<'a>(app: &App, found: &'a Found) -> Vec<(&'a Release, ProductKin
     packages(found).filter(|(release, _)| is_entitled(release)).collect()
 }
 
-pub fn release<'a>(app: &App, found: &'a Found, product: &str, version: &str) -> Result<&'a Release> {
-    let wanted = packages(found).find(|(release, _)| release.product == product && release.version == version);
-    let (release, _) = wanted.ok_or(Error::NotFound(Entity::Release))?;
-    downloads::entitlement(app, &found.license, release, found.now)?;
-    Ok(release)
+/// Whether Composer may have written a link to its file into a lock file.
+pub(super) fn may_be_locked(release: &Release) -> bool {
+    release.file.as_ref().is_some_and(|file| file.kind != ProductKind::Generic)
+}
+
+/// The SHA-1 by which a link names this file. A link without one means the first file of its version.
+pub fn pin<'a>(catalog: &'a Catalog, release: &'a Release) -> Option<&'a str> {
+    let first = catalog.publishes_of(release).next().and_then(sha1);
+    sha1(release).filter(|own| Some(*own) != first)
+}
+
+/// The file behind a link. A lock file checks its bytes, so it stays the same after a yank or a second publish.
+pub async fn download<'a>(
+    app: &App,
+    actor: &Actor,
+    Found { license, catalog, now }: &'a Found,
+    (product, version): (&str, &str),
+    pin: Option<&str>,
+) -> Result<&'a Release> {
+    let current = catalog.releases(product).iter().find(|release| release.version == version);
+    let current = current.filter(|release| catalog.opens(&license.product, release)).ok_or(UNKNOWN)?;
+    let mut files = catalog.publishes_of(current).filter(|release| may_be_locked(release));
+    let linked = files.find(|release| pin.is_none() || sha1(release) == pin).ok_or(UNKNOWN)?;
+    // A second publish may have moved the date either way.
+    let entitlement = |release| downloads::entitlement(app, license, release, *now);
+    entitlement(linked).or_else(|_| entitlement(current))?;
+    downloads::start_trial(app, actor, license).await?;
+    Ok(linked)
+}
+
+fn sha1(release: &Release) -> Option<&str> {
+    release.file.as_ref().map(|file| file.digest("sha1"))
 }
 
 fn packages(Found { license, catalog, .. }: &Found) -> impl Iterator<Item = (&Release, ProductKind)> {

@@ -1,5 +1,6 @@
 //! Reads a git remote through the `git` program, which knows every host, proxy and SSH set-up.
 
+use std::collections::HashMap;
 use std::fs::File;
 use std::io;
 use std::path::Path;
@@ -9,8 +10,10 @@ use std::time::Duration;
 use rustix::process::{Pid, Signal, kill_process_group};
 use tokio::process::Command;
 
-use crate::domain::git_source::{GitSource, TRANSPORTS};
+use crate::domain::git_source::{Follow, GitSource, TRANSPORTS, tags};
 
+const TAGS: &str = "refs/tags/";
+const SUBMODULE_MODE: &str = "160000 ";
 const LOOK_LIMIT: Duration = Duration::from_secs(60);
 const FETCH_LIMIT: Duration = Duration::from_secs(600);
 
@@ -43,30 +46,62 @@ pub enum GitError {
     TimedOut(u64),
     #[error("the remote has no {0}")]
     NoBranch(String),
+    #[error("the remote has no tag that is a version, such as 1.2.0 or v1.2.0")]
+    NoTag,
     #[error("git failed: {0}")]
     Failed(String),
 }
 
-/// The commit that the branch points to. Cheap: nothing is fetched.
-pub async fn head(source: &GitSource) -> Result<String, GitError> {
-    let (folder, reference) = (tempfile::tempdir()?, source.reference());
-    let listed = run(source, folder.path(), &["ls-remote", "--", source.url(), &reference], LOOK_LIMIT).await?;
-    let found = listed.lines().filter_map(|line| line.split_once('\t')).find(|(_, name)| *name == reference);
-    found.map(|(commit, _)| commit.to_owned()).ok_or(GitError::NoBranch(reference))
+/// A branch or tag, and the commit that it points to.
+#[derive(Debug)]
+pub struct Head {
+    reference: String,
+    pub commit: String,
 }
 
-/// The branch's files as an anonymous zip with one root, less those marked `export-ignore`.
-pub async fn snapshot(source: &GitSource) -> Result<File, GitError> {
-    let (folder, reference) = (tempfile::tempdir()?, source.reference());
+impl Head {
+    pub fn tag(&self) -> Option<&str> {
+        self.reference.strip_prefix(TAGS)
+    }
+}
+
+pub struct Snapshot {
+    /// An anonymous zip with one root, less the files marked `export-ignore`.
+    pub zip: File,
+    pub submodules: Vec<String>,
+}
+
+/// What the source follows: its branch, or one or two tags. Cheap: nothing is fetched.
+pub async fn heads(source: &GitSource) -> Result<Vec<Head>, GitError> {
+    let folder = tempfile::tempdir()?;
+    let pattern = if source.follow() == Follow::Tags { format!("{TAGS}*") } else { source.reference() };
+    let listed = run(source, folder.path(), &["ls-remote", "--", source.url(), &pattern], LOOK_LIMIT).await?;
+    // An annotated tag is listed twice, the second time with its commit.
+    let lines = listed.lines().filter_map(|line| line.split_once('\t'));
+    let commits: HashMap<_, _> = lines.map(|(commit, name)| (name.trim_end_matches("^{}"), commit)).collect();
+    let head = |reference: String| Some(Head { commit: (*commits.get(&*reference)?).to_owned(), reference });
+    if source.follow() == Follow::Branch {
+        return head(pattern.clone()).map(|head| vec![head]).ok_or(GitError::NoBranch(pattern));
+    }
+    let tags = tags::to_release(commits.keys().filter_map(|name| name.strip_prefix(TAGS)));
+    let heads: Vec<_> = tags.into_iter().filter_map(|tag| head(format!("{TAGS}{tag}"))).collect();
+    if heads.is_empty() { Err(GitError::NoTag) } else { Ok(heads) }
+}
+
+pub async fn snapshot(source: &GitSource, head: &Head) -> Result<Snapshot, GitError> {
+    let folder = tempfile::tempdir()?;
     let steps: [&[&str]; 3] = [
         &["init", "--quiet", "--bare", "--template="],
-        &["--git-dir=.", "fetch", "--quiet", "--depth=1", "--no-tags", "--", source.url(), &reference],
+        &["--git-dir=.", "fetch", "--quiet", "--depth=1", "--no-tags", "--", source.url(), &head.reference],
         &["--git-dir=.", "archive", "--format=zip", "--prefix=snapshot/", "--output=snapshot.zip", "FETCH_HEAD"],
     ];
     for arguments in steps {
         run(source, folder.path(), arguments, FETCH_LIMIT).await?;
     }
-    Ok(File::open(folder.path().join("snapshot.zip"))?)
+    let tree = run(source, folder.path(), &["--git-dir=.", "ls-tree", "-rdz", "FETCH_HEAD"], LOOK_LIMIT).await?;
+    let submodules = tree.split('\0').filter_map(|entry| entry.strip_prefix(SUBMODULE_MODE)?.split_once('\t'));
+    let submodules = submodules.map(|(_, path)| path.to_owned()).collect();
+    Ok(Snapshot { zip: File::open(folder.path().join("snapshot.zip"))?, submodules })
 }
 
 async fn run(source: &GitSource, folder: &Path, arguments: &[&str], limit: Duration) -> Result<String, GitError> {
@@ -75,6 +110,7 @@ async fn run(source: &GitSource, folder: &Path, arguments: &[&str], limit: Durat
         .env("GIT_SSH_COMMAND", "ssh -o BatchMode=yes")
         .envs(INHERITED.iter().filter_map(|name| Some((name, std::env::var_os(name)?))))
         .env("GIT_TERMINAL_PROMPT", "0")
+        .env("GIT_LFS_SKIP_SMUDGE", "1")
         .env("GIT_ALLOW_PROTOCOL", TRANSPORTS.join(":"))
         .env("GIT_CEILING_DIRECTORIES", folder.parent().unwrap_or(folder));
     if let Some(login) = source.login() {
@@ -147,7 +183,7 @@ mod tests {
                 stream.write_all(format!("HTTP/1.1 {reply}").as_bytes()).await.unwrap();
             }
         });
-        let message = head(&source).await.unwrap_err().to_string();
+        let message = heads(&source).await.unwrap_err().to_string();
         assert!(message.contains("[token] has expired") && !message.contains("glpat"), "{message}");
     }
 
@@ -156,7 +192,7 @@ mod tests {
         let (listener, source) = remote(None).await;
         let (mut connection, _) = tokio::select! {
             accepted = listener.accept() => accepted.unwrap(),
-            outcome = head(&source) => panic!("{outcome:?}"),
+            outcome = heads(&source) => panic!("{outcome:?}"),
         };
         let closed = tokio::time::timeout(LOOK_LIMIT, connection.read_to_end(&mut Vec::new())).await.is_ok();
         assert!(closed);

@@ -2,13 +2,16 @@
 
 use serde_json::json;
 
-use super::git::{self, GitError};
-use super::publishing;
+use super::git::{self, GitError, Head, Snapshot};
+use super::{publishing, view};
 use crate::domain::event::{Actor, EventKind};
 use crate::domain::git_source::GitSource;
+use crate::domain::git_source::candidate::Candidate;
+use crate::domain::product::Downloads;
 use crate::domain::release::{Channel, Release};
 use crate::domain::text::{Problem, make_storable};
 use crate::domain::version;
+use crate::formats::packages::placeholders;
 use crate::service::runtime::catalog_cache;
 use crate::service::runtime::change::Change;
 use crate::service::{App, Entity, Error, Result};
@@ -29,11 +32,21 @@ pub enum Pull {
 #[derive(serde::Serialize)]
 pub struct Pulled {
     pub product: String,
-    /// The version on the branch.
+    /// The version in the header of the branch or tag.
     pub version: String,
+    pub channel: Channel,
+    pub tag: Option<String>,
     pub commit: String,
     pub is_newer: bool,
     pub published: bool,
+    /// Who may download it, if it was published.
+    pub downloads: Option<Downloads>,
+    /// Says so, and why, when anyone can.
+    pub notice: Option<&'static str>,
+    pub warnings: Vec<String>,
+    /// The other tag, where there is both a stable and a beta one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub also: Option<Box<Pulled>>,
 }
 
 impl From<GitError> for Error {
@@ -59,7 +72,7 @@ pub(in crate::service) async fn follow(change: &mut Change<'_>, product: &str, s
     change.audit(
         EventKind::ProductSaved,
         product,
-        json!({ "git": { "url": source.url(), "branch": source.branch() } }),
+        json!({ "git": { "url": source.url(), "branch": source.branch(), "follow": source.follow() } }),
     );
     Ok(true)
 }
@@ -76,14 +89,15 @@ pub async fn pull(app: &App, actor: &Actor, product: &str, mode: Pull) -> Result
     let stored = store::git_sources::find(&app.pool, product).await?.ok_or(UNKNOWN)?;
     let pulled = async {
         let source = unseal(app, &stored)?;
-        read_branch(app, actor, product, &source, git::head(&source).await?, mode).await
+        let heads = git::heads(&source).await?;
+        Ok((read_heads(app, actor, product, &source, &heads, mode).await?, commits(&heads)))
     };
     let pulled = pulled.await;
     // A mere check must not make the schedule pass over the commit.
     if mode != Pull::Check {
-        note(app, product, pulled.as_ref().map(|pulled| pulled.commit.as_str())).await?;
+        note(app, product, pulled.as_ref().map(|(_, commits)| commits.as_str())).await?;
     }
-    pulled
+    pulled.map(|(pulled, _)| pulled)
 }
 
 /// Checks every source that is due. One that fails keeps its error, and holds up no other.
@@ -101,34 +115,91 @@ pub async fn pull_due(app: &App) -> Result<()> {
 
 async fn pull_if_moved(app: &App, stored: &StoredSource) -> Result<String> {
     let source = unseal(app, stored)?;
-    let commit = git::head(&source).await?;
-    if stored.commit.as_ref() == Some(&commit) {
-        return Ok(commit);
+    let heads = git::heads(&source).await?;
+    let commits = commits(&heads);
+    if stored.commit.as_ref() != Some(&commits) {
+        let pulled = read_heads(app, &Actor::SYSTEM, &stored.product, &source, &heads, Pull::IfNewer).await?;
+        for Pulled { product, version, notice, warnings, .. } in [&pulled].into_iter().chain(pulled.also.as_deref()) {
+            for warning in warnings.iter().map(String::as_str).chain(*notice) {
+                tracing::warn!(product, version, "{warning}");
+            }
+        }
     }
-    Ok(read_branch(app, &Actor::SYSTEM, &stored.product, &source, commit, Pull::IfNewer).await?.commit)
+    Ok(commits)
 }
 
-async fn read_branch(
+/// Changes whenever there may be something new to publish. A new tag may point to an old commit.
+fn commits(heads: &[Head]) -> String {
+    let named = |head: &Head| head.tag().map_or_else(|| head.commit.clone(), |tag| format!("{tag}:{}", head.commit));
+    heads.iter().map(named).collect::<Vec<_>>().join(" ")
+}
+
+/// Reads them all, even if one fails. The highest that brings something new comes first in the result.
+async fn read_heads(
     app: &App,
     actor: &Actor,
     product: &str,
     source: &GitSource,
-    commit: String,
+    heads: &[Head],
     mode: Pull,
 ) -> Result<Pulled> {
-    let package = publishing::inspect(git::snapshot(source).await?, Some(product.to_owned())).await?;
-    let version = package.version.clone();
-    // A yanked version is not brought back, but does not bar a lower one.
-    let bars = |release: &Release| {
-        let order = version::compare(&release.version, &version);
-        order.is_eq() || (order.is_gt() && release.is_offered_on(Channel::Stable))
-    };
-    let is_newer = !catalog_cache::current(app).await?.releases(product).iter().any(bars);
-    let published = mode == Pull::Always || (mode == Pull::IfNewer && is_newer);
-    if published {
-        publishing::publish(app, actor, package, Channel::Stable, None).await?;
+    let mut outcomes = Vec::new();
+    for head in heads {
+        outcomes.push(read_head(app, actor, product, source, head, mode).await);
     }
-    Ok(Pulled { product: product.to_owned(), version, commit, is_newer, published })
+    if mode != Pull::Check {
+        let warnings = outcomes.iter().flatten().flat_map(|pulled| &pulled.warnings);
+        let warnings: Vec<_> = warnings.map(|warning| make_storable(warning, 1000)).collect();
+        store::git_sources::note_warnings(&app.pool, product, &warnings).await?;
+    }
+    let mut all = outcomes.into_iter().collect::<Result<Vec<_>>>()?;
+    all.sort_by_key(|pulled| pulled.is_newer);
+    let first = all.pop().ok_or(GitError::NoTag)?;
+    Ok(Pulled { also: all.pop().map(Box::new), ..first })
+}
+
+async fn read_head(
+    app: &App,
+    actor: &Actor,
+    product: &str,
+    source: &GitSource,
+    head: &Head,
+    mode: Pull,
+) -> Result<Pulled> {
+    let Snapshot { zip, submodules } = git::snapshot(source, head).await?;
+    let scan = tokio::task::spawn_blocking(move || placeholders::warnings(&zip, &submodules).map(|found| (zip, found)));
+    let (zip, mut warnings) = scan.await.map_err(Error::internal)??;
+    let package = publishing::inspect(zip, Some(product.to_owned())).await?;
+    let (version, tag) = (package.version.clone(), head.tag());
+    if let Some(tag) = tag.filter(|tag| version::compare(tag, &version).is_ne()) {
+        warnings.push(format!("The tag is {tag}, but its header says version {version}, which is what counts."));
+    }
+
+    let candidate = Candidate::new(&version, tag);
+    let catalog = catalog_cache::current(app).await?;
+    let any =
+        |rule: fn(&Candidate, &Release) -> bool| catalog.releases(product).iter().any(|old| rule(&candidate, old));
+    let is_newer = !any(|candidate, old| candidate.is_barred_by(old));
+    let published = match mode {
+        Pull::Check => false,
+        Pull::IfNewer => is_newer,
+        Pull::Always => !any(|candidate, old| candidate.would_demote(old)),
+    };
+    let channel = candidate.channel;
+    let release = if published { Some(publishing::publish(app, actor, package, channel, None).await?) } else { None };
+    Ok(Pulled {
+        product: product.to_owned(),
+        version,
+        channel,
+        tag: tag.map(str::to_owned),
+        commit: head.commit.clone(),
+        is_newer,
+        published,
+        downloads: release.as_ref().map(|release| view::downloads(&catalog, release)),
+        notice: release.as_ref().and_then(|release| view::public_notice(&catalog, release)),
+        warnings,
+        also: None,
+    })
 }
 
 async fn note(app: &App, product: &str, outcome: Result<&str, &Error>) -> Result<()> {
@@ -139,7 +210,8 @@ async fn note(app: &App, product: &str, outcome: Result<&str, &Error>) -> Result
 fn unseal(app: &App, stored: &StoredSource) -> Result<GitSource> {
     let token =
         stored.sealed_token.as_ref().map(|sealed| app.unseal_text(&place(&stored.product, &stored.url), sealed));
-    GitSource::new(stored.url.clone(), stored.branch.clone(), token.transpose()?).map_err(Error::internal)
+    let source = GitSource::new(stored.url.clone(), stored.branch.clone(), token.transpose()?);
+    source.and_then(|source| source.following(stored.follow)).map_err(Error::internal)
 }
 
 /// With the URL, so that editing the row cannot send the token elsewhere.

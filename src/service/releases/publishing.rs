@@ -6,20 +6,20 @@ use std::sync::{Arc, PoisonError};
 use serde_json::{Map, Value, json};
 use tokio::io::AsyncReadExt;
 
+use super::{composer, misread, view};
 use crate::domain::event::{Actor, EventKind};
-use crate::domain::product::ProductDraft;
+use crate::domain::product::{ProductDraft, ProductKind};
 use crate::domain::release::{Channel, Release, StoredFile};
 use crate::domain::text::{self, Problem, make_storable};
 use crate::domain::time::Time;
 use crate::domain::webhook::Topic;
 use crate::formats::packages::{self, Package, PackageError};
-use crate::formats::updatepulse::record;
 use crate::service::catalog::products;
 use crate::service::runtime::catalog_cache::Catalog;
 use crate::service::runtime::change::Change;
 use crate::service::{App, Entity, Error, Result};
+use crate::store;
 use crate::store::releases::CHUNK_BYTES;
-use crate::store::{self, connection};
 
 const UNKNOWN: Error = Error::NotFound(Entity::Release);
 
@@ -51,22 +51,14 @@ pub(in crate::service) async fn publish_in(
     released_at: Option<Time>,
 ) -> Result<Release> {
     let existing = lock(change, &package.slug).await?;
-    if let Some(other) =
-        existing.iter().filter_map(|release| release.file.as_ref()).find(|file| file.kind != package.kind)
-    {
-        return Err(Problem::new(
-            "file",
-            format_args!("is a {}, but {} is a {}", package.kind, package.slug, other.kind),
-        )
-        .into());
-    }
-    let draft = ProductDraft {
-        id: package.slug.clone(),
-        name: Some(make_storable(&package.name, 255)),
-        kind: Some(package.kind),
-    };
-    if !products::insert(change, &draft).await? {
-        store::products::update(change.conn(), &draft.id, None, draft.kind).await?;
+    let misread = misread::in_the_way(change, &existing, &package).await?;
+    let staying = existing.iter().filter(|release| release.version != package.version && !misread.contains(release));
+    ensure_one_kind(staying, package.kind)?;
+    save_product(change, &package, &misread).await?;
+    for mut release in misread {
+        release.yanked_at = Some(change.now);
+        store::releases::update(change.conn(), &release).await?;
+        finish(change, EventKind::ReleaseYanked, release).await?;
     }
 
     let file = StoredFile {
@@ -93,19 +85,54 @@ pub(in crate::service) async fn publish_in(
     let sha256 = |release: &Release| release.file.as_ref().map(|file| file.digest("sha256").to_owned());
     match former {
         Some(former) if sha256(&former) == sha256(&release) => {
-            release = Release { id: former.id, file: former.file.clone(), ..release };
-            if release == former {
+            release.id = former.id;
+            if let (Some(file), Some(stored)) = (&mut release.file, &former.file) {
+                file.published_at = stored.published_at;
+            }
+            // The same bytes may have been read wrongly before.
+            let stored = store::releases::metadata(change.conn(), former.id).await?;
+            if release == former && stored.as_ref() == Some(&package.metadata) {
                 return Ok(release);
             }
             store::releases::update(change.conn(), &release).await?;
+            store::releases::describe(change.conn(), &release, &package.metadata).await?;
         }
         former => {
-            store::releases::delete(change.conn(), former.map(|former| former.id).as_slice()).await?;
+            match former {
+                Some(former) if composer::may_be_locked(&former) => {
+                    store::releases::mark_replaced(change.conn(), former.id).await?
+                }
+                Some(former) => store::releases::delete(change.conn(), former.id).await?,
+                None => {}
+            }
             release.id = store::releases::insert(change.conn(), &release, Some(&package.metadata)).await?;
             store_file(change, release.id, package.file).await?;
         }
     }
     finish(change, EventKind::ReleasePublished, release).await
+}
+
+/// A product's licenses take its type, so a stray zip of another type would end every site's updates.
+fn ensure_one_kind<'a>(others: impl Iterator<Item = &'a Release>, kind: ProductKind) -> Result<(), Problem> {
+    let mut bound = others.filter_map(|release| Some((release, release.binding_kind()?)));
+    let Some((Release { product, version, .. }, other)) = bound.find(|(_, other)| *other != kind) else {
+        return Ok(());
+    };
+    let advice = format_args!("if the {other} was a mistake, yank its releases first");
+    Err(Problem::new("file", format_args!("is a {kind}, but {product} {version} is a {other}; {advice}")))
+}
+
+/// The product takes the package's type. It takes its name only if it is new, or was named after a misread release.
+async fn save_product(change: &mut Change<'_>, package: &Package, misread: &[Release]) -> Result<()> {
+    let name = Some(make_storable(&package.name, 255));
+    let draft = ProductDraft { id: package.slug.clone(), name, kind: Some(package.kind), downloads: None };
+    if !products::insert(change, &draft).await? {
+        let stored = change.catalog.products.get(&draft.id).map(|product| &product.name);
+        let is_misnamed = misread.iter().flat_map(|release| &release.file).any(|file| Some(&file.name) == stored);
+        let draft = ProductDraft { name: draft.name.filter(|_| is_misnamed), ..draft };
+        store::products::update(change.conn(), &draft).await?;
+    }
+    Ok(())
 }
 
 async fn store_file(change: &mut Change<'_>, release_id: i64, file: File) -> Result<()> {
@@ -160,21 +187,26 @@ pub(in crate::service) async fn add_in(change: &mut Change<'_>, link: Link) -> R
         Some(former) if former.file.is_some() => {
             return Err(Error::Conflict(format!("version {} is already published as a file", former.version)));
         }
-        _ => store::releases::delete(change.conn(), &[release.id]).await?,
+        _ => store::releases::delete(change.conn(), release.id).await?,
     }
     release.id = store::releases::insert(change.conn(), &release, None).await?;
     finish(change, EventKind::ReleasePublished, release).await
 }
 
-/// A yanked release is kept, but neither offered nor served.
+/// A yanked release is kept, but not offered. Only a link in Composer's lock file still gets it.
 pub async fn set_yanked(app: &App, actor: &Actor, product: &str, version: &str, yanked: bool) -> Result<Release> {
     let mut change = Change::begin(app, actor).await?;
     let existing = lock(&mut change, product).await?;
-    let mut release = existing.into_iter().find(|release| release.version == version).ok_or(UNKNOWN)?;
+    let mut release = existing.iter().find(|release| release.version == version).cloned().ok_or(UNKNOWN)?;
     if release.yanked_at.is_some() == yanked {
         return Ok(release);
     }
     release.yanked_at = yanked.then_some(change.now);
+    if let Some(kind) = release.binding_kind() {
+        ensure_one_kind(existing.iter(), kind)?;
+        let draft = ProductDraft { id: release.product.clone(), kind: Some(kind), ..ProductDraft::default() };
+        store::products::update(change.conn(), &draft).await?;
+    }
     store::releases::update(change.conn(), &release).await?;
     let kind = if yanked { EventKind::ReleaseYanked } else { EventKind::ReleaseRestored };
     let release = finish(&mut change, kind, release).await?;
@@ -189,8 +221,7 @@ pub async fn delete_all(app: &App, actor: &Actor, product: &str) -> Result<()> {
     let latest =
         existing.iter().find(|release| release.is_offered_on(Channel::Stable)).or(existing.first()).ok_or(UNKNOWN)?;
     announce(&mut change, EventKind::PackageDeleted, Topic::PackageDeleted, latest).await?;
-    let ids: Vec<_> = existing.iter().map(|release| release.id).collect();
-    store::releases::delete(change.conn(), &ids).await?;
+    store::releases::delete_of_product(change.conn(), product).await?;
     change.commit().await
 }
 
@@ -213,14 +244,13 @@ pub async fn metadata(app: &App, catalog: &Catalog, release: &Release) -> Result
 
 /// The release in the words of the Package API.
 pub async fn as_package(app: &App, catalog: &Catalog, release: &Release) -> Result<Map<String, Value>> {
-    Ok(record::package(release, &*metadata(app, catalog, release).await?))
+    Ok(view::package_record(catalog, release, &*metadata(app, catalog, release).await?))
 }
 
 /// Gives the change a product's releases to itself; they come highest version first.
 async fn lock(change: &mut Change<'_>, product: &str) -> Result<Vec<Release>> {
     text::check_name("product", product)?;
-    connection::advisory_lock(change.conn(), &format!("releases:{product}")).await?;
-    let mut existing = store::releases::of_product(change.conn(), product).await?;
+    let mut existing = store::releases::lock(change.conn(), product).await?;
     existing.sort_by(Release::newest_first);
     Ok(existing)
 }
@@ -233,8 +263,9 @@ async fn finish(change: &mut Change<'_>, kind: EventKind, release: Release) -> R
 async fn announce(change: &mut Change<'_>, kind: EventKind, topic: Topic, release: &Release) -> Result<()> {
     let metadata = store::releases::metadata(change.conn(), release.id).await?.unwrap_or_default();
     change.audit(kind, &release.product, json!({ "version": release.version, "channel": release.channel }));
+    let catalog = change.catalog.clone();
     change.announce(topic, || {
-        let mut content = record::package(release, &metadata);
+        let mut content = view::package_record(&catalog, release, &metadata);
         content.insert("channel".into(), json!(release.channel));
         content.insert("yanked".into(), json!(release.yanked_at.is_some()));
         let verb = kind.as_str().rsplit('_').next().unwrap_or_default();

@@ -12,7 +12,7 @@ use super::keyring::{self, Keyring};
 use super::secrets;
 use crate::domain::api_key::ApiKey;
 use crate::domain::plan::Plan;
-use crate::domain::product::Product;
+use crate::domain::product::{Downloads, Product};
 use crate::domain::release::{Channel, Release, StoredFile};
 use crate::domain::webhook::Webhook;
 use crate::service::{App, Entity, Error, Result};
@@ -26,6 +26,8 @@ pub struct Catalog {
     pub keyring: Keyring,
     /// By product, highest version first.
     releases: HashMap<String, Vec<Release>>,
+    /// Files that a second publish of their version replaced, oldest first.
+    replaced: Vec<Release>,
     /// By release, as far as it has been asked for.
     pub(in crate::service) metadata: RwLock<HashMap<i64, Arc<Map<String, Value>>>>,
     /// The same, as the JSON that the Update API sends.
@@ -66,9 +68,22 @@ impl Catalog {
         candidates.find_map(|release| Some((release, release.file.as_ref()?)))
     }
 
-    /// False if anyone may download it.
+    /// False if anyone may download it. The product's setting outranks the package's header.
     pub fn requires_license(&self, release: &Release) -> bool {
-        self.described_by(release).is_none_or(|(_, file)| file.requires_license)
+        match self.downloads_setting(&release.product) {
+            Some(setting) => setting == Downloads::Licensed,
+            None => self.described_by(release).is_none_or(|(_, file)| file.requires_license),
+        }
+    }
+
+    pub fn downloads_setting(&self, product: &str) -> Option<Downloads> {
+        self.products.get(product)?.downloads
+    }
+
+    /// What has been published as this release's version, oldest first and ending with the release itself.
+    pub fn publishes_of<'a>(&'a self, release: &'a Release) -> impl Iterator<Item = &'a Release> {
+        let is_same = |earlier: &&Release| earlier.product == release.product && earlier.version == release.version;
+        self.replaced.iter().filter(is_same).chain([release])
     }
 
     /// The product whose licenses open an add-on too.
@@ -152,6 +167,7 @@ async fn load(app: &App, load_number: u64) -> Result<Catalog> {
     let endpoints = store::webhooks::all(&mut *snapshot).await?;
     let signing = store::signing_keys::all(&mut *snapshot).await?;
     let mut all_releases = store::releases::all(&mut *snapshot).await?;
+    let replaced = store::releases::all_replaced(&mut *snapshot).await?;
     snapshot.commit().await?;
 
     all_releases.sort_by(Release::newest_first);
@@ -167,6 +183,7 @@ async fn load(app: &App, load_number: u64) -> Result<Catalog> {
         webhooks: endpoints.into_iter().map(|webhook| secrets::unseal_webhook(app, webhook)).collect::<Result<_>>()?,
         keyring: keyring::unseal(app, signing)?,
         releases,
+        replaced,
         metadata: RwLock::default(),
         descriptions: RwLock::default(),
         revision,

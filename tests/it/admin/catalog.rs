@@ -49,6 +49,25 @@ async fn a_package_is_uploaded_fetched_and_yanked() {
 }
 
 #[tokio::test]
+async fn a_product_sets_who_downloads_and_keeps_the_type_of_its_releases() {
+    let shop = open().await;
+    call(&shop, "POST /products", json!({ "id": "notes", "downloads": "public" })).await.expect(201);
+    let uploaded = send(request(&shop, Method::POST, "/releases/upload").body(plugin("1.0"))).await.expect(201).json();
+    assert_eq!(uploaded["notice"], "Anyone can download it, because the product's downloads are set to public.");
+    for (edit, setting, downloads) in [
+        (json!({ "downloads": "licensed" }), json!("licensed"), "licensed"),
+        (json!({ "name": "Notes", "type": "plugin" }), json!("licensed"), "licensed"),
+        (json!({ "downloads": null }), Value::Null, "public"),
+    ] {
+        assert_eq!(call(&shop, "PATCH /products/notes", edit).await.expect(200).json()["downloads"], setting);
+        assert_eq!(all(&shop, "/releases?product=notes", "downloads").await, [downloads]);
+    }
+    problem(call(&shop, "PATCH /products/notes", json!({ "downloads": "free" })).await, 400, "invalid_request");
+    let retyped = call(&shop, "PATCH /products/notes", json!({ "type": "theme" })).await;
+    assert!(problem(retyped, 400, "invalid_request").contains("must stay plugin"));
+}
+
+#[tokio::test]
 async fn a_new_api_key_works_until_it_is_revoked() {
     let shop = open().await;
     let new = json!({ "id": "script", "scopes": ["admin"], "allowed_ips": ["127.0.0.1"] });

@@ -40,7 +40,7 @@ async fn a_license_lists_and_opens_only_what_it_is_entitled_to() {
 
     assert_eq!(listed(&shop, &key).await, ["acme/add_on 3.0", "acme/app 1.3-beta1", "acme/app 1.0"]);
     for (file, status) in
-        [("app/1.0", 200), ("Add_On/3.0", 200), ("app/2.0", 403), ("app/1.1", 404), ("other/1.0", 404)]
+        [("app/1.0", 200), ("Add_On/3.0", 200), ("app/2.0", 403), ("app/1.1", 200), ("other/1.0", 404)]
     {
         get(&shop, &format!("/composer/dist/{file}.zip"), &key).await.expect(status);
     }
@@ -72,4 +72,52 @@ async fn a_missing_or_wrong_key_is_challenged_and_guessing_is_limited() {
     }
     get(&shop, "/composer/packages.json", "guess-1").await.expect(401);
     get(&shop, "/composer/packages.json", "guess-2").await.expect(429);
+}
+
+#[tokio::test]
+async fn a_locked_link_keeps_its_bytes_after_a_second_publish_and_a_yank() {
+    let (shop, key) = plugin_shop("").await;
+    let mut locked = Vec::new();
+    for author in ["Ann", "Bo", "Ann", "Cy"] {
+        let zip = shop.publish_plugin("app", &format!("Version: 1.0\nAuthor: {author}"), &[]).await;
+        let index = get(&shop, "/composer/packages.json", &key).await.json();
+        let dist = &index["packages"]["keystead/app"]["1.0"]["dist"];
+        assert_eq!(dist["shasum"], hex::encode(Sha1::digest(&zip)));
+        locked.push((text(dist, "/url"), zip));
+    }
+    assert_eq!(locked[0].0, format!("{}/composer/dist/app/1.0.zip", shop.url));
+    assert_eq!(shop.run(&["release", "list"]).await.as_array().unwrap().len(), 1);
+    shop.run(&["release", "yank", "app", "1.0"]).await;
+    assert!(listed(&shop, &key).await.is_empty());
+    for (url, zip) in &locked {
+        assert_eq!(get(&shop, url, &key).await.expect(200).body, *zip);
+    }
+    get(&shop, "/composer/dist/app/1.0.zip?sha1=0", &key).await.expect(404);
+
+    shop.run(&["updatepulse", "delete_package", "app"]).await;
+    shop.publish_plugin("app", "Version: 1.0", &[]).await;
+    get(&shop, &locked[1].0, &key).await.expect(404);
+}
+
+#[tokio::test]
+async fn a_corrected_add_on_closes_its_earlier_file_to_the_other_product() {
+    let (shop, key) = plugin_shop("").await;
+    shop.publish_plugin("extra", "Version: 1.0\nLicensed With: app", &[]).await;
+    get(&shop, "/composer/dist/extra/1.0.zip", &key).await.expect(200);
+    shop.publish_plugin("extra", "Version: 1.0\nRequire License: yes", &[]).await;
+    get(&shop, "/composer/dist/extra/1.0.zip", &key).await.expect(404);
+}
+
+#[tokio::test]
+async fn a_download_starts_a_trial_and_a_listing_does_not() {
+    let (shop, _) = plugin_shop("").await;
+    shop.publish_plugin("app", "Version: 1.0", &[]).await;
+    let key = shop.sell("trial").await;
+    assert_eq!(listed(&shop, &key).await, ["keystead/app 1.0"]);
+    get(&shop, "/composer/dist/app/9.0.zip", &key).await.expect(404);
+    shop.clock.advance_days(1);
+    get(&shop, "/composer/dist/app/1.0.zip", &key).await.expect(200);
+    assert_eq!(shop.show(&key).await["expires_at"], "2030-01-30T12:00:00Z");
+    shop.clock.advance_days(15);
+    get(&shop, "/composer/dist/app/1.0.zip", &key).await.expect(403);
 }

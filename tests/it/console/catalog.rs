@@ -38,6 +38,23 @@ async fn a_product_and_a_plan_made_here_can_be_sold() {
 }
 
 #[tokio::test]
+async fn the_product_form_closes_and_opens_downloads() {
+    let shop = Shop::open().await;
+    let admin = Browser::admin(&shop).await;
+    shop.publish_plugin("app", "Version: 1.0", &[]).await;
+    for (field, is_public) in
+        [(("downloads", "licensed"), false), (("type", "plugin"), false), (("downloads", ""), true)]
+    {
+        admin.submit("/admin/products/app/edit", &[("name", "App"), field]).await;
+        assert_eq!(admin.page("/admin/releases").await.contains("Anyone can download"), is_public, "{field:?}");
+        let form = admin.page("/admin/products/app/edit").await;
+        assert_eq!(form.contains(r#"value="licensed" selected"#), !is_public);
+    }
+    let retyped = admin.post("/admin/products/app/edit", &[("name", "App"), ("type", "theme")]).await;
+    assert_says(&retyped.expect(422).text(), "must stay plugin");
+}
+
+#[tokio::test]
 async fn an_api_key_shows_its_secret_once() {
     let shop = Shop::open().await;
     let admin = Browser::admin(&shop).await;

@@ -12,12 +12,15 @@ async fn a_release_is_uploaded_and_a_yank_falls_back_to_the_one_before() {
     let upload = async |file: &[u8]| admin.upload("/admin/releases/upload", &[("channel", "stable")], file).await;
     assert_says(&assert_marked(upload(b"").await, "file", ""), "Choose a file");
     assert_says(&assert_marked(upload(b"not a zip").await, "file", ""), "zip");
-    assert_says(&admin.follow(upload(&plugin("1.0")).await).await, "Version 1.0 of notes is published.");
+    assert_says(
+        &admin.follow(upload(&plugin("1.0")).await).await,
+        "Version 1.0 of notes is published. Anyone can download it",
+    );
 
     let link =
         [("product", "notes"), ("version", "1.1"), ("url", "https://example.com/notes.zip"), ("date", "2030-01-02")];
     let page = admin.submit("/admin/releases/link", &link).await;
-    assert_says(&page, "1.1 notes Latest 2 Jan 2030");
+    assert_says(&page, "1.1 notes Latest Anyone can download 2 Jan 2030");
     assert_says(&page, "1.0 notes Earlier");
     let page = admin.submit("/admin/releases/2/yank", &[]).await;
     assert_says(&page, "1.1 notes Yanked");

@@ -28,6 +28,10 @@ impl Repository {
         self.git(&["commit", "--message", "Change the version"]);
     }
 
+    fn tags_catalog(&self) -> String {
+        format!("products = [{{ id = 'notes', git = {{ url = '{}', follow = 'tags' }} }}]", self.0.path().display())
+    }
+
     fn catalog(&self, branch: &str) -> String {
         format!("products = [{{ id = 'notes', git = {{ url = '{}', branch = '{branch}' }} }}]", self.0.path().display())
     }
@@ -97,4 +101,88 @@ async fn a_token_is_stored_sealed_and_never_shown() {
     let database = sqlx::PgPool::connect(&shop.database_url).await.unwrap();
     let is_sealed = sqlx::query_scalar::<_, bool>("SELECT position('glpat' IN sealed_token) = 0 FROM git_sources");
     assert!(is_sealed.fetch_one(&database).await.unwrap());
+}
+
+async fn latest_by_channel(shop: &Shop) -> [String; 2] {
+    let beta = metadata(shop, "notes", &[("channel", "beta")]).await.json();
+    [text(&latest(shop).await, "/version"), text(&beta, "/version")]
+}
+
+#[tokio::test]
+async fn following_tags_publishes_the_highest_and_never_the_branch() {
+    let (shop, repository) = (Shop::with_settings("git_check_minutes = 0").await, Repository::new());
+    let pull = async || shop.run(&["release", "pull", "notes"]).await;
+    repository.commit("1.9");
+    repository.git(&["tag", "nightly"]);
+    shop.apply(&repository.tags_catalog()).await;
+    assert_eq!(shop.apply(&repository.tags_catalog()).await["changed"], 0);
+    assert!(shop.fail(&["release", "pull", "notes"]).await.contains("no tag that is a version"));
+
+    repository.git(&["tag", "1.9"]);
+    repository.commit("1.10");
+    repository.git(&["tag", "--annotate", "--message", "Release", "v1.10"]);
+    repository.commit("3.0");
+    let pulled = pull().await;
+    assert_holds(&pulled, json!({ "tag": "v1.10", "version": "1.10", "downloads": "public", "warnings": [] }));
+    assert!(text(&pulled, "/notice").starts_with("Anyone can download"));
+    assert_eq!(pull().await["published"], false);
+
+    for version in ["2.0-beta1", "1.11"] {
+        repository.commit(version);
+        repository.git(&["tag", &format!("v{version}")]);
+    }
+    assert_holds(&pull().await, json!({ "channel": "beta", "also": { "version": "1.11", "published": true } }));
+    assert_eq!(latest_by_channel(&shop).await, ["1.11", "2.0-beta1"]);
+}
+
+#[tokio::test]
+async fn the_schedule_finishes_a_beta_when_its_commit_gets_the_final_tag() {
+    let (shop, repository) = (Shop::open().await, Repository::new());
+    repository.commit("2.0");
+    repository.git(&["tag", "v2.0-rc1"]);
+    shop.apply(&repository.tags_catalog()).await;
+    let source = async || shop.run(&["release", "sources"]).await[0].clone();
+    shop.clock.advance_days(1);
+    let checked =
+        eventually("the beta", async || Some(source().await).filter(|found| found["commit"].is_string())).await;
+    assert!(text(&checked, "/warnings/0").starts_with("The tag is v2.0-rc1, but its header says version 2.0"));
+    metadata(&shop, "notes", &[]).await.expect(404);
+
+    repository.git(&["tag", "v2.0"]);
+    shop.clock.advance_days(1);
+    eventually("the release", async || (latest(&shop).await["version"] == "2.0").then_some(())).await;
+}
+
+#[tokio::test]
+async fn a_pre_release_on_the_branch_goes_to_beta() {
+    let (shop, repository) = (Shop::with_settings("git_check_minutes = 0").await, Repository::new());
+    shop.apply(&repository.catalog("main")).await;
+    for (version, offered) in [("1.0", ["1.0", "1.0"]), ("1.1-RC1", ["1.0", "1.1-RC1"]), ("1.1", ["1.1", "1.1"])] {
+        repository.commit(version);
+        shop.run(&["release", "pull", "notes"]).await;
+        assert_eq!(latest_by_channel(&shop).await, offered);
+    }
+}
+
+#[tokio::test]
+async fn submodules_and_lfs_pointers_that_would_be_shipped_are_named() {
+    let (shop, repository) = (Shop::with_settings("git_check_minutes = 0").await, Repository::new());
+    let library = Repository::new();
+    library.commit("1");
+    for folder in ["vendor/my library", ".tools"] {
+        let url = library.0.path().to_str().unwrap();
+        repository.git(&["-c", "protocol.file.allow=always", "submodule", "add", url, folder]);
+    }
+    let pointer = format!("version https://git-lfs.github.com/spec/v1\noid sha256:{}\nsize 9\n", "a".repeat(64));
+    for name in ["font.woff", ".ignored.psd"] {
+        std::fs::write(repository.0.path().join(name), &pointer).unwrap();
+    }
+    repository.commit("1.0");
+    shop.apply(&repository.catalog("main")).await;
+    let warnings = json!([
+        "Submodules are not fetched, so these folders are empty: vendor/my library.",
+        "Git LFS files are not fetched, so these are only pointers: font.woff.",
+    ]);
+    assert_holds(&shop.run(&["release", "pull", "notes"]).await, json!({ "published": true, "warnings": warnings }));
+    assert_eq!(shop.run(&["release", "sources"]).await[0]["warnings"], warnings);
 }

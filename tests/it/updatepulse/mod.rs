@@ -2,10 +2,12 @@
 
 mod browse;
 mod commands;
+mod downloads_setting;
 mod git;
 mod library;
 mod nonces;
 mod packages;
+mod product_type;
 mod records;
 mod seats;
 mod updates;

@@ -35,7 +35,7 @@ async fn a_script_adds_edits_finds_and_deletes_a_package() {
         hex::encode(Sha256::digest(&first))
     );
     assert_eq!(refusal(script.upload("add", &second, &second).await), "409 package_exists");
-    script.upload("edit", &second, &second).await.expect(200);
+    assert_eq!(script.upload("edit", &second, &second).await.expect(200).json()["downloads"], "public");
 
     let theme = zipped(&[("notes/style.css", "Theme Name: Notes\nVersion: 3")]);
     assert_eq!(refusal(script.upload("edit", &theme, &theme).await), "400 invalid_package");

@@ -1,7 +1,7 @@
 //! A Composer repository of plugins and themes. The license key is the HTTP Basic password.
 
 use axum::extract::rejection::PathRejection;
-use axum::extract::{Path, State};
+use axum::extract::{Path, RawQuery, State};
 use axum::http::header::{CACHE_CONTROL, WWW_AUTHENTICATE};
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
@@ -29,7 +29,7 @@ pub fn routes() -> Router<App> {
         .route("/composer/packages.json", get(async |app, caller, headers| finish(index(app, caller, headers).await)))
         .route(
             "/composer/dist/{product}/{file_name}",
-            get(async |app, caller, headers, path| finish(dist(app, caller, headers, path).await)),
+            get(async |app, caller, headers, path, query| finish(dist(app, caller, headers, path, query).await)),
         )
 }
 
@@ -84,7 +84,13 @@ async fn describe(app: &App, found: &Found, name: &str, release: &Release, kind:
     if let Some(file) = &release.file {
         // The link goes into `composer.lock`, so it holds no secret and never expires.
         let [product, version] = [&release.product, &release.version].map(|part| utf8_percent_encode(part, RESERVED));
-        entry["dist"]["url"] = format!("{}/composer/dist/{product}/{version}.zip", app.public_url).into();
+        let mut url = format!("{}/composer/dist/{product}/{version}.zip", app.public_url);
+        if let Some(sha1) = composer::pin(&found.catalog, release) {
+            url.extend(["?sha1=", sha1]);
+            // A new reference makes `composer update` install the same version again.
+            entry["dist"]["reference"] = sha1.into();
+        }
+        entry["dist"]["url"] = url.into();
         entry["dist"]["shasum"] = file.digest("sha1").into();
         let metadata = publishing::metadata(app, &found.catalog, release).await?;
         let php = metadata.get("requires_php").and_then(Value::as_str);
@@ -100,9 +106,14 @@ async fn dist(
     caller: Caller,
     headers: HeaderMap,
     path: Result<Path<(String, String)>, PathRejection>,
+    RawQuery(query): RawQuery,
 ) -> Result<Response, Error> {
     let found = open(&app, &caller, &headers).await?;
     let Path((product, file_name)) = path.map_err(|_| Error::NotFound(Entity::Release))?;
     let version = file_name.strip_suffix(".zip").ok_or(Error::NotFound(Entity::Release))?;
-    files::send(&app, composer::release(&app, &found, &product, version)?, &headers)
+    let query = query.unwrap_or_default();
+    let pin = form_urlencoded::parse(query.as_bytes()).find(|(name, _)| name == "sha1").map(|(_, sha1)| sha1);
+    let release =
+        composer::download(&app, &caller.actor("composer"), &found, (&product, version), pin.as_deref()).await?;
+    files::send(&app, release, &headers)
 }

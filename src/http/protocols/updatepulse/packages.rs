@@ -20,7 +20,7 @@ use crate::http::server::caller::Caller;
 use crate::http::server::files;
 use crate::http::server::rejection::sentence;
 use crate::service::access::tokens::{self, Bearer};
-use crate::service::releases::publishing;
+use crate::service::releases::{publishing, view};
 use crate::service::runtime::catalog_cache::{self, Catalog};
 use crate::service::{App, Error};
 
@@ -157,7 +157,7 @@ impl PackageActions<'_> {
         let metadata = package.metadata.clone();
         let release =
             publishing::publish(self.app, &self.actor, package, Channel::Stable, None).await.map_err(failed)?;
-        Ok(record::package(&release, &metadata))
+        Ok(view::package_record(self.catalog, &release, &metadata))
     }
 
     async fn signed_url(&self, key: &ApiKey) -> Result<Map<String, Value>, Fault> {

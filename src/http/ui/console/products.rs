@@ -5,7 +5,7 @@ use askama::Template;
 use super::labels::{self, Choices};
 use super::session::{Id, Reply, Session};
 use crate::domain::plan::Plan;
-use crate::domain::product::{Product, ProductDraft, ProductKind};
+use crate::domain::product::{Downloads, Product, ProductDraft, ProductKind};
 use crate::http::ui::{Form, Posted, counted};
 use crate::service::catalog::products;
 
@@ -33,15 +33,22 @@ struct Editor<'a> {
     title: &'a str,
     is_new: bool,
     kinds: Choices,
+    downloads: Choices,
 }
 
 fn editor(session: &Session, form: &Form, is_new: bool) -> Reply {
     let title = if is_new { "Add a product" } else { "Edit the product" };
+    let downloads = [
+        ("", "As each package's header says"),
+        (Downloads::Licensed.as_str(), "Only with a license"),
+        (Downloads::Public.as_str(), "Anyone can download"),
+    ];
+    let downloads = downloads.map(|(value, text)| (value.to_owned(), text.to_owned())).into();
     session.show_form(
         PATH,
         title,
         form,
-        &Editor { session, form, title, is_new, kinds: labels::choices(ProductKind::ALL) },
+        &Editor { session, form, title, is_new, downloads, kinds: labels::choices(ProductKind::ALL) },
     )
 }
 
@@ -58,7 +65,8 @@ pub async fn add(session: Session, Posted(mut form): Posted) -> Reply {
 
 pub async fn edit_form(session: Session, Id(id): Id<String>) -> Reply {
     let product = session.catalog().await?.product(&id)?.clone();
-    editor(&session, &Form::default().with("id", id).with("name", product.name).with("type", product.kind), false)
+    let form = Form::default().with("id", id).with("name", product.name).with("type", product.kind);
+    editor(&session, &form.with_some("downloads", product.downloads), false)
 }
 
 pub async fn edit(session: Session, Id(id): Id<String>, Posted(form): Posted) -> Reply {
@@ -67,10 +75,12 @@ pub async fn edit(session: Session, Id(id): Id<String>, Posted(form): Posted) ->
 }
 
 async fn save(session: &Session, mut form: Form, is_new: bool) -> Reply {
+    let has_downloads = form.all("downloads").next().is_some();
     let draft = ProductDraft {
         name: Some(form.required("name")),
         id: form.required("id"),
         kind: form.read("type", str::parse),
+        downloads: has_downloads.then(|| form.read("downloads", str::parse)),
     };
     match form.submit(products::save(&session.app, &session.actor, &draft)).await? {
         Some(product) => Ok(session.page.done(PATH, &format!("{} is saved.", product.name))),

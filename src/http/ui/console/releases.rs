@@ -11,6 +11,8 @@ use crate::domain::time;
 use crate::http::server::caller::Caller;
 use crate::http::ui::{Form, Posted, Queried, ShowTime, Upload};
 use crate::service::releases::publishing::{self, Link};
+use crate::service::releases::view;
+use crate::service::runtime::catalog_cache::Catalog;
 
 const PATH: &str = "/admin/releases";
 
@@ -18,6 +20,7 @@ const PATH: &str = "/admin/releases";
 #[template(path = "console/releases.html")]
 struct List<'a> {
     session: &'a Session,
+    catalog: &'a Catalog,
     query: &'a Form,
     products: Choices,
     releases: Vec<&'a Release>,
@@ -36,6 +39,7 @@ pub async fn list(session: Session, Queried(query): Queried) -> Reply {
     let found = request.cut(all, |release| release.id);
     let page = List {
         session: &session,
+        catalog: &catalog,
         query: &query,
         products: labels::product_choices(&catalog),
         releases: found.items,
@@ -76,7 +80,7 @@ pub async fn upload(session: Session, caller: Caller, request: Request) -> Reply
         publishing::publish(&session.app, &session.actor, publishing::inspect(file, None).await?, channel, None).await
     };
     match form.submit(publishing).await? {
-        Some(release) => Ok(session.page.done(PATH, &said_of(&release, "published"))),
+        Some(release) => Ok(session.page.done(PATH, &said_of(&*session.catalog().await?, &release, "published"))),
         None => upload_page(&session, &form),
     }
 }
@@ -108,7 +112,7 @@ pub async fn link(session: Session, Posted(mut form): Posted) -> Reply {
         channel: form.read("channel", str::parse).unwrap_or_default(),
     };
     match form.submit(publishing::add(&session.app, &session.actor, link)).await? {
-        Some(release) => Ok(session.page.done(PATH, &said_of(&release, "published"))),
+        Some(release) => Ok(session.page.done(PATH, &said_of(&*session.catalog().await?, &release, "published"))),
         None => link_page(&session, &form).await,
     }
 }
@@ -126,10 +130,13 @@ async fn set_yanked(session: &Session, id: i64, yanked: bool) -> Reply {
     let release = catalog.release(id)?;
     let outcome =
         publishing::set_yanked(&session.app, &session.actor, &release.product, &release.version, yanked).await;
-    session
-        .redirect_with_outcome(PATH, outcome, |release| said_of(&release, if yanked { "yanked" } else { "restored" }))
+    session.redirect_with_outcome(PATH, outcome, |release| {
+        said_of(&catalog, &release, if yanked { "yanked" } else { "restored" })
+    })
 }
 
-fn said_of(release: &Release, state: &str) -> String {
-    format!("Version {} of {} is {state}.", release.version, release.product)
+fn said_of(catalog: &Catalog, release: &Release, state: &str) -> String {
+    let mut said = format!("Version {} of {} is {state}.", release.version, release.product);
+    said.extend(view::public_notice(catalog, release).into_iter().flat_map(|notice| [" ", notice]));
+    said
 }

@@ -1,12 +1,25 @@
 //! The git remote from which a product's releases come.
 
+pub mod candidate;
+pub mod tags;
+
 use url::Url;
+
+use super::text_enum;
 
 /// Git's other transports, such as `ext::`, run commands.
 pub const TRANSPORTS: [&str; 5] = ["https", "http", "ssh", "git", "file"];
 
 /// Longer than a user name on GitHub, and as long as its shortest token.
 const TOKEN_LENGTH: usize = 40;
+
+/// How Bitbucket's API tokens begin. Its repository, project and workspace tokens need another user name.
+const BITBUCKET_API_TOKEN: &str = "ATAT";
+
+text_enum! {
+    #[derive(Default)]
+    Follow { #[default] Branch = "branch", Tags = "tags" }
+}
 
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 pub enum GitSourceError {
@@ -18,6 +31,8 @@ pub enum GitSourceError {
     Branch(String),
     #[error("a git token is one word, and works only with an https:// or http:// URL")]
     Token,
+    #[error("tags belong to no branch; leave out either branch or follow = \"tags\"")]
+    BranchWithTags,
 }
 
 /// Checked so that git cannot take any part for an option, a refspec or a transport. Not `Debug`: it holds a secret.
@@ -26,6 +41,7 @@ pub struct GitSource {
     url: String,
     branch: Option<String>,
     token: Option<String>,
+    follow: Follow,
 }
 
 /// What git answers when the remote asks who is there.
@@ -43,12 +59,23 @@ impl GitSource {
         if let Some(branch) = branch.as_ref().filter(|branch| !is_branch_name(branch)) {
             return Err(GitSourceError::Branch(branch.clone()));
         }
-        let source = Self { url, branch, token };
+        let source = Self { url, branch, token, follow: Follow::Branch };
         let is_word = |token: &str| !token.is_empty() && token.bytes().all(|byte| byte.is_ascii_graphic());
         if source.token.is_some() && !source.login().is_some_and(|login| is_word(login.token)) {
             return Err(GitSourceError::Token);
         }
         Ok(source)
+    }
+
+    pub fn following(self, follow: Follow) -> Result<Self, GitSourceError> {
+        if follow == Follow::Tags && self.branch.is_some() {
+            return Err(GitSourceError::BranchWithTags);
+        }
+        Ok(Self { follow, ..self })
+    }
+
+    pub fn follow(&self) -> Follow {
+        self.follow
     }
 
     pub fn url(&self) -> &str {
@@ -72,6 +99,7 @@ impl GitSource {
         let url = Url::parse(&self.url).ok().filter(|url| matches!(url.scheme(), "https" | "http"))?;
         let user = match (url.username(), url.host_str()) {
             ("", Some("github.com")) => "x-access-token",
+            ("", Some("bitbucket.org")) if token.starts_with(BITBUCKET_API_TOKEN) => "x-bitbucket-api-token-auth",
             ("", Some("bitbucket.org")) => "x-token-auth",
             ("", _) => "oauth2",
             (user, _) => user,
@@ -124,6 +152,26 @@ mod tests {
         for url in ["https://example.com/a/b.git", "git@example.com:a/b", "ssh://git@example.com:22/b", "/srv/my git"] {
             assert_eq!(check(url, "release/2.x", None), None, "{url}");
         }
+    }
+
+    #[test]
+    fn each_token_goes_with_the_user_name_that_its_host_wants() {
+        for (host, token, user) in [
+            ("github.com", "ghp_1", "x-access-token"),
+            ("bitbucket.org", "ATATT3x", "x-bitbucket-api-token-auth"),
+            ("bitbucket.org", "ATCTT3x", "x-token-auth"),
+            ("me@bitbucket.org", "ATATT3x", "me"),
+            ("gitlab.com", "ATATT3x", "oauth2"),
+        ] {
+            let source = GitSource::new(format!("https://{host}/a/b.git"), None, Some(token.into())).unwrap();
+            assert_eq!(source.login().unwrap().user, user, "{host} {token}");
+        }
+    }
+
+    #[test]
+    fn tags_and_a_branch_exclude_each_other() {
+        let source = GitSource::new("/repo".into(), Some("main".into()), None).unwrap();
+        assert_eq!(source.following(Follow::Tags).err(), Some(GitSourceError::BranchWithTags));
     }
 
     #[test]
