@@ -32,7 +32,9 @@ fn seats() -> impl Strategy<Value = Vec<Seat>> {
     let seat = (select(Via::ALL), text(), any::<bool>(), time(), option::of(time()));
     btree_map(text(), seat, 0..4).prop_map(|seats| {
         let seat = |(name, (via, label, reserved, activated_at, lease_until))| Seat {
- site: crate::domain::site::normalise(&name), staging: false, last_seen_at: None,
+            site: crate::domain::site::normalise(&name),
+            staging: false,
+            last_seen_at: None,
             name,
             via,
             label,
