@@ -9,7 +9,9 @@ mod files;
 mod fingerprint;
 mod keys;
 mod license;
+mod proxy_failure;
 mod replies;
+mod system_proxy;
 mod tls;
 mod transport;
 

@@ -9,11 +9,12 @@ mod server;
 pub mod ui;
 
 use axum::Router;
-use axum::extract::State;
+use axum::extract::{Request, State};
 use axum::http::StatusCode;
 use axum::response::Redirect;
 use axum::routing::get;
 use tokio::net::TcpListener;
+use tower::ServiceExt;
 
 use self::protocols::{client, composer, engine, licensario, plesk, updatepulse};
 use self::server::rejection::{Code, Rejection};
@@ -32,7 +33,7 @@ fn router(app: &App) -> Router {
         .merge(edge::wrap(app, engine::routes(), engine::refuse))
         .merge(edge::wrap(app, licensario::routes(), licensario::refuse))
         .merge(edge::wrap(app, plesk::routes(), plesk::refuse))
-        .merge(edge::wrap(app, client::routes(), Rejection::into_problem))
+        .merge(edge::wrap(app, client::routes(), Rejection::into_problem).layer(layers::any_origin()))
         .merge(edge::wrap(app, composer::routes(), composer::refuse))
         .merge(edge::wrap(app, admin::routes(app), Rejection::into_problem))
         .merge(edge::wrap(app, openapi::routes(app), Rejection::into_problem).layer(layers::compression()))
@@ -43,15 +44,26 @@ fn router(app: &App) -> Router {
         )
         .merge(edge::wrap(app, portal::routes(app), Rejection::into_text).layer(layers::compression()))
         .merge(edge::wrap(app, Router::new().route("/", get(redirect_to_portal)), Rejection::into_text))
-        .fallback_service(edge::wrap_fallback(app, not_found))
+        .fallback_service(unrouted(app))
         .with_state(app.clone());
     // A proxy may pass the public URL's path on, or strip it.
     match app.base_path() {
         "" => routes,
-        base => routes.clone().fallback_service(
-            Router::new().nest_service(base, routes).fallback_service(edge::wrap_fallback(app, not_found)),
-        ),
+        base => {
+            routes.clone().fallback_service(Router::new().nest_service(base, routes).fallback_service(unrouted(app)))
+        }
     }
+}
+
+/// A page can read the 404 of a path under `/v1`. These are not among the routes, where they would hide a public URL
+/// whose own path begins with `/v1`.
+fn unrouted(app: &App) -> Router {
+    let missing = edge::wrap_fallback(app, not_found);
+    let readable = missing.clone().layer(layers::any_origin());
+    Router::new().fallback_service(tower::service_fn(move |request: Request| {
+        let is_client_api = request.uri().path().split('/').nth(1) == Some("v1");
+        if is_client_api { &readable } else { &missing }.clone().oneshot(request)
+    }))
 }
 
 /// Whoever types the bare host name is most likely a customer.

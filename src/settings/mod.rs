@@ -11,7 +11,7 @@ use anyhow::bail;
 use chrono::TimeDelta;
 use ipnet::IpNet;
 
-use self::sources::Sources;
+use self::sources::{PLATFORM_PORT, Sources};
 use crate::crypto::sealing::SealingKey;
 use crate::domain::api_key::{check_secret, parse_network};
 use crate::domain::staging::StagingHosts;
@@ -35,6 +35,7 @@ pub struct Settings {
     pub(crate) log_level: tracing::Level,
     pub(crate) metrics_token: Option<String>,
     pub(crate) header_timeout: Duration,
+    pub(crate) idle_timeout: Duration,
     pub(crate) request_timeout: Duration,
     pub(crate) max_connections: u32,
     pub(crate) max_upload_bytes: u64,
@@ -73,6 +74,7 @@ impl Settings {
         let retention = |name, default| days(name, default).map(|days| Some(days).filter(|days| !days.is_zero()));
         let token =
             |text: &str| check_secret(text).map(|()| text.to_owned()).map_err(|_| "must have 16 to 255 characters");
+        let header_timeout = seconds("header_timeout", 10)?;
         Ok(Self {
             builtin: builtin::Options {
                 data_dir: sources.text("data_dir").unwrap_or_else(builtin::default_data_dir),
@@ -82,7 +84,7 @@ impl Settings {
             database: sources.read("database_url", str::parse)?,
             secret_key: sources.read("secret_key", str::parse)?,
             public_url: sources.read("public_url", parse_public_url)?,
-            listen: sources.read("listen", parse_listen)?.unwrap_or((Ipv4Addr::LOCALHOST, 8080).into()),
+            listen: listen_address(sources)?,
             tls: match (sources.text("tls_cert"), sources.text("tls_key")) {
                 (Some(certificate), Some(key)) => Some((certificate, key)),
                 (None, None) => None,
@@ -95,7 +97,8 @@ impl Settings {
                 .read("log_level", |text| text.parse().map_err(|_| "must be error, warn, info or debug"))?
                 .unwrap_or(tracing::Level::INFO),
             metrics_token: sources.read("metrics_token", token)?,
-            header_timeout: seconds("header_timeout", 10)?,
+            header_timeout,
+            idle_timeout: seconds("idle_timeout", DEFAULT_IDLE_SECONDS.max(header_timeout.as_secs().try_into()?))?,
             request_timeout: seconds("request_timeout", 30)?,
             max_connections: sources.number("max_connections", 4096, 1, 1_000_000)?,
             max_upload_bytes: u64::from(sources.number("max_upload_mb", 1024, 1, 100_000)?) << 20,
@@ -124,6 +127,22 @@ impl Settings {
 }
 
 const DEFAULT_RATE_LIMIT: u32 = 60;
+
+/// A load balancer must be the one to close an idle connection. Google Cloud's keeps one for 600 s, most for 60 s.
+const DEFAULT_IDLE_SECONDS: u32 = 620;
+
+fn listen_address(sources: &Sources) -> anyhow::Result<SocketAddr> {
+    if let Some(address) = sources.read("listen", parse_listen)? {
+        return Ok(address);
+    }
+    Ok(
+        match sources.read(PLATFORM_PORT, |text| text.parse::<u16>().map_err(|_| "must be a port number, like 8080"))? {
+            // The platform's router is on another host.
+            Some(port) => (Ipv4Addr::UNSPECIFIED, port).into(),
+            None => (Ipv4Addr::LOCALHOST, 8080).into(),
+        },
+    )
+}
 
 fn parse_public_url(text: &str) -> Result<String, &'static str> {
     let is_plain = |url: &url::Url| {

@@ -7,8 +7,12 @@ use anyhow::{Context, anyhow, bail};
 use serde_json::Value;
 use toml::Spanned;
 
-use super::definitions::{CONFIG, DEFINITIONS, Definition};
+use super::definitions::{CONFIG, DEFINITIONS};
 use crate::formats::toml_file::TomlFile;
+
+/// The variable in which hosting platforms name the port to serve on. There can be no setting `port`: Kubernetes sets
+/// `KEYSTEAD_PORT` to a URL wherever a service is named `keystead`.
+pub const PLATFORM_PORT: &str = "PORT";
 
 struct Written {
     value: String,
@@ -25,14 +29,17 @@ impl Sources {
         let mut sources = Self::default();
         for definition in DEFINITIONS.iter().chain([&CONFIG]) {
             if let Some(value) = flag(definition.name) {
-                sources.add(definition, value, format!("--{}", definition.flag()));
+                sources.add(definition.name, value, format!("--{}", definition.flag()));
             }
             let variable = definition.variable();
             match std::env::var(&variable) {
-                Ok(value) => sources.add(definition, value, variable),
+                Ok(value) => sources.add(definition.name, value, variable),
                 Err(std::env::VarError::NotPresent) => {}
                 Err(std::env::VarError::NotUnicode(_)) => bail!("{variable} is not valid UTF-8"),
             }
+        }
+        if let Some(port) = std::env::var_os(PLATFORM_PORT) {
+            sources.add(PLATFORM_PORT, port.to_string_lossy().into_owned(), PLATFORM_PORT.to_owned());
         }
         if let Some(Written { value: path, .. }) = sources.0.remove(CONFIG.name) {
             let bytes = std::fs::read(Path::new(&path)).with_context(|| format!("cannot read {path}"))?;
@@ -42,9 +49,9 @@ impl Sources {
     }
 
     /// An empty value counts as none, as container tools pass unset variables that way.
-    fn add(&mut self, definition: &Definition, value: String, place: String) {
+    fn add(&mut self, name: &'static str, value: String, place: String) {
         if !value.trim().is_empty() {
-            self.0.entry(definition.name).or_insert(Written { value, place });
+            self.0.entry(name).or_insert(Written { value, place });
         }
     }
 
@@ -57,7 +64,7 @@ impl Sources {
                 bail!("{place} is not a setting");
             };
             let Some(value) = as_text(&value) else { bail!("{place} must be a string, a number or a list") };
-            self.add(definition, value, place);
+            self.add(definition.name, value, place);
         }
         Ok(())
     }

@@ -1,7 +1,10 @@
-//! What holds for every protocol: health, request ids, proxies, the public URL, rate limits and metrics.
+//! What holds for every protocol: health, request ids, proxies, the public URL, rate limits, metrics and CORS.
+
+use std::sync::Arc;
 
 use chrono::TimeDelta;
 use reqwest::Method;
+use sqlx::{Connection, PgConnection};
 
 use crate::support::*;
 
@@ -124,4 +127,71 @@ async fn pages_and_the_openapi_document_are_compressed_unless_another_site_asks(
     assert_eq!(unpacked, shop.get("/openapi.json").await.text());
     assert_eq!(get("/portal", "cross-site").await.expect(200).header("content-encoding"), "");
     assert_eq!(get("/.well-known/jwks.json", "none").await.expect(200).header("content-encoding"), "");
+}
+
+async fn from_a_page(shop: &Shop, method: Method, path: &str, key: &str) -> Reply {
+    let body = json!({ "key": key, "product": "app", "fingerprint": "tab" }).to_string();
+    let mut request = shop.request(method.clone(), path).header("origin", "https://app.example");
+    if method == Method::OPTIONS {
+        request = request.header("access-control-request-method", "POST");
+        request = request.header("access-control-request-headers", "authorization,content-type");
+    }
+    send(if method == Method::POST { request.body(body) } else { request }).await
+}
+
+#[track_caller]
+fn assert_readable(reply: Reply, status: u16) {
+    let allowed = ["allow-origin", "allow-credentials", "expose-headers"]
+        .map(|name| reply.header(&format!("access-control-{name}")));
+    assert_eq!((reply.status, allowed), (status, ["*", "", "retry-after,x-request-id"]));
+}
+
+#[tokio::test]
+async fn any_origin_may_read_the_client_api_and_nothing_else() {
+    for (public_path, base) in [("", ""), ("/api", ""), ("/api", "/api"), ("/v1", "/v1")] {
+        let shop =
+            Shop::with_settings(&format!("public_url = 'https://example.com{public_path}'\nrate_limit = 1")).await;
+        let key = shop.sell("lifetime").await;
+        let ask = async |method, path: &str, key: &str| from_a_page(&shop, method, &format!("{base}{path}"), key).await;
+
+        for path in ["/v1/activate", "/v1/usage", "/v1/nothing", "/.well-known/jwks.json"] {
+            let preflight = ask(Method::OPTIONS, path, "").await.expect(200);
+            let allowed =
+                ["origin", "methods", "headers"].map(|name| preflight.header(&format!("access-control-allow-{name}")));
+            assert_eq!(allowed, ["*", "POST", "authorization,content-type"], "{base}{path}");
+        }
+        assert_readable(ask(Method::POST, "/v1/activate", &key).await, 200);
+        assert_readable(ask(Method::GET, "/.well-known/jwks.json", "").await, 200);
+        assert_readable(ask(Method::POST, "/v1/activate", "").await, 400);
+        assert_readable(ask(Method::GET, "/v1/activate", "").await, 405);
+        assert_readable(ask(Method::POST, "/v1/no/such/route", "").await, 404);
+        assert_readable(ask(Method::POST, "/v1/validate", "a guess").await, 404);
+        assert_readable(ask(Method::POST, "/v1/validate", "another").await, 429);
+
+        for path in
+            ["/admin", "/admin/sign-in", "/admin/v1/licenses", "/admin/v1/x", "/portal", "/portal/x", "/v10", "/"]
+        {
+            for method in [Method::OPTIONS, Method::GET, Method::POST] {
+                let reply = ask(method, path, "").await;
+                assert!(!reply.headers.keys().any(|name| name.as_str().starts_with("access-control")), "{base}{path}");
+            }
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_page_can_read_a_hooks_refusal_and_an_outage() {
+    struct NoValidation;
+    impl keystead::Hooks for NoValidation {
+        fn authorize(&self, request: &keystead::Request<'_>) -> bool {
+            request.path != "/v1/validate"
+        }
+    }
+    let shop = Shop::with(Options { hooks: Some(Arc::new(NoValidation)), ..Options::default() }).await;
+    from_a_page(&shop, Method::OPTIONS, "/v1/validate", "").await.expect(200);
+    assert_readable(from_a_page(&shop, Method::POST, "/v1/validate", "a key").await, 403);
+
+    let mut locker = PgConnection::connect(&shop.database_url).await.unwrap();
+    sqlx::raw_sql("BEGIN; LOCK licenses").execute(&mut locker).await.unwrap();
+    assert_readable(from_a_page(&shop, Method::POST, "/v1/activate", "a key").await, 503);
 }

@@ -4,4 +4,5 @@ mod air_gap;
 mod floating;
 mod mock;
 mod offline;
+mod proxies;
 mod trust;

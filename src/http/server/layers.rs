@@ -1,15 +1,19 @@
-//! The tower-http layers: request ids, sensitive and security headers, and compression.
+//! The tower-http layers: request ids, sensitive and security headers, compression and CORS.
 
 use std::convert::Infallible;
 use std::sync::{Arc, LazyLock};
+use std::time::Duration;
 
 use axum::Router;
-use axum::http::header::{AUTHORIZATION, CACHE_CONTROL, CONTENT_TYPE, COOKIE, SET_COOKIE, X_CONTENT_TYPE_OPTIONS};
+use axum::http::header::{
+    AUTHORIZATION, CACHE_CONTROL, CONTENT_TYPE, COOKIE, RETRY_AFTER, SET_COOKIE, X_CONTENT_TYPE_OPTIONS,
+};
 use axum::http::{Extensions, HeaderMap, HeaderName, HeaderValue, Request, StatusCode, Version};
 use axum::response::Response;
 use hyper::body::Incoming;
 use tower::{Service, ServiceBuilder};
 use tower_http::compression::{CompressionLayer, DefaultPredicate, Predicate};
+use tower_http::cors::{AllowHeaders, AllowMethods, Any, CorsLayer};
 use tower_http::request_id::{MakeRequestId, PropagateRequestIdLayer, RequestId, SetRequestIdLayer};
 use tower_http::sensitive_headers::SetSensitiveHeadersLayer;
 use tower_http::set_header::SetResponseHeaderLayer;
@@ -58,6 +62,20 @@ impl MakeRequestId for RandomId {
     fn make_request_id<B>(&mut self, _: &Request<B>) -> Option<RequestId> {
         HeaderValue::try_from(random::hex::<8>()).ok().map(RequestId::new)
     }
+}
+
+/// Lets a page of any origin call routes that take no cookie. It goes outside the edge, so that the page can read the
+/// edge's refusals, and so that no hook refuses a preflight, which carries none of the headers that the hook wants.
+pub fn any_origin() -> CorsLayer {
+    CorsLayer::new()
+        .allow_origin(Any)
+        .allow_methods(AllowMethods::mirror_request())
+        // A wildcard would not cover `Authorization`.
+        .allow_headers(AllowHeaders::mirror_request())
+        .expose_headers([RETRY_AFTER, REQUEST_ID])
+        .max_age(Duration::from_secs(86_400))
+        // Only a preflight's reply depends on the request, and no HTTP cache keeps those.
+        .vary([])
 }
 
 /// Marks a reply that must be sent as it is.

@@ -4,6 +4,7 @@ pub mod body;
 pub mod caller;
 pub mod edge;
 pub mod files;
+mod idle;
 pub mod json;
 pub mod layers;
 pub mod rejection;
@@ -11,26 +12,30 @@ mod socket;
 mod tls;
 
 use std::convert::Infallible;
+use std::future::poll_fn;
 use std::net::SocketAddr;
-use std::pin::pin;
+use std::pin::{Pin, pin};
 use std::sync::Arc;
+use std::task::{Context, Poll};
 use std::time::Duration;
 
 use axum::Router;
 use axum::http::Request;
 use axum::response::Response;
+use futures_util::FutureExt;
 use hyper::body::Incoming;
 use hyper::server::conn::http1;
-use hyper_util::rt::{TokioIo, TokioTimer};
+use hyper_util::rt::TokioIo;
 use rustix::process::{Resource, getrlimit, setrlimit};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream};
-use tokio::sync::watch;
+use tokio::sync::{Notify, watch};
 use tokio::task::JoinSet;
 use tokio_rustls::TlsAcceptor;
 use tower::ServiceExt;
 
 use self::caller::Peer;
+use self::idle::{Activity, Watchdog};
 use self::socket::Socket;
 use crate::service::App;
 
@@ -44,6 +49,8 @@ struct Server {
     router: Router,
     tls: Option<TlsAcceptor>,
     stopping: watch::Sender<bool>,
+    /// Asks the connection that has been idle longest to close.
+    place_wanted: Notify,
 }
 
 pub async fn serve(
@@ -60,24 +67,41 @@ pub async fn serve(
         router,
         tls: certificate.as_ref().map(tls::Certificate::acceptor).transpose()?,
         stopping: watch::Sender::new(false),
+        place_wanted: Notify::new(),
     });
     let mut connections = JoinSet::new();
     let (mut shutdown, mut reloading) = (pin!(shutdown), pin!(tls::keep_current(certificate)));
+    let has_place = |connections: &JoinSet<()>| connections.len() < settings.max_connections as usize;
+    // One client is accepted past the limit, since that is the only way to learn that somebody waits.
+    let mut next = None;
     loop {
         tokio::select! {
             () = &mut shutdown => break,
             never = &mut reloading => match never {},
-            Some(_) = connections.join_next() => {}
-            accepted = listener.accept(), if connections.len() < settings.max_connections as usize => match accepted {
-                Ok((stream, peer)) => drop(connections.spawn(server.clone().handle_connection(stream, peer))),
+            // A place is free, so a request for one that nobody has taken up is withdrawn.
+            Some(_) = connections.join_next() => {
+                server.place_wanted.notified().now_or_never();
+            }
+            accepted = listener.accept(), if next.is_none() => match accepted {
+                Ok(client) => {
+                    next = Some(client);
+                    if !has_place(&connections) {
+                        server.place_wanted.notify_one();
+                    }
+                }
                 Err(error) => {
                     tracing::warn!("cannot accept a connection: {error}");
+                    // The usual cause is that no file descriptor is left.
+                    server.place_wanted.notify_one();
                     tokio::time::sleep(Duration::from_millis(100)).await;
                 }
             },
         }
+        if let Some((stream, peer)) = next.take_if(|_| has_place(&connections)) {
+            connections.spawn(server.clone().handle_connection(stream, peer));
+        }
     }
-    drop(listener);
+    drop((listener, next));
     server.stopping.send_replace(true);
     if tokio::time::timeout(DRAIN, async { while connections.join_next().await.is_some() {} }).await.is_err() {
         tracing::warn!("{} connections were cut off at shutdown", connections.len());
@@ -92,34 +116,46 @@ fn allow_many_files() {
     let _ = setrlimit(Resource::Nofile, limit);
 }
 
+/// A connection's error is the client's: it hung up, stalled or spoke no HTTP.
+fn poll_ended(connection: Pin<&mut impl Future>, watchdog: &mut Watchdog<'_>, context: &mut Context<'_>) -> Poll<()> {
+    if connection.poll(context).is_ready() { Poll::Ready(()) } else { watchdog.poll_expired(context) }
+}
+
 impl Server {
     async fn handle_connection(self: Arc<Self>, stream: TcpStream, peer: SocketAddr) {
-        let socket = Socket::new(stream, self.app.settings.request_timeout);
-        match &self.tls {
-            None => self.serve_http(socket, peer).await,
-            Some(tls) => {
-                if let Ok(Ok(secured)) =
-                    tokio::time::timeout(self.app.settings.header_timeout, tls.accept(socket)).await
-                {
-                    Box::pin(self.serve_http(secured, peer)).await;
-                }
-            }
+        let (settings, activity) = (&self.app.settings, Activity::begin());
+        let socket = Socket::new(stream, settings.request_timeout, activity.clone());
+        let Some(tls) = &self.tls else { return self.serve_http(socket, peer, activity).await };
+        let handshake = tokio::select! {
+            handshake = tokio::time::timeout(settings.header_timeout, tls.accept(socket)) => handshake,
+            () = self.until_stopping() => return,
+        };
+        if let Ok(Ok(secured)) = handshake {
+            Box::pin(self.serve_http(secured, peer, activity)).await;
         }
     }
 
-    async fn serve_http(&self, io: impl AsyncRead + AsyncWrite + Unpin, peer: SocketAddr) {
-        let service = hyper::service::service_fn(|request| self.answer(request, Peer(peer.ip())));
+    async fn serve_http(&self, io: impl AsyncRead + AsyncWrite + Unpin, peer: SocketAddr, activity: Activity) {
+        let service = hyper::service::service_fn(|request| {
+            activity.note_request();
+            self.answer(request, Peer(peer.ip()))
+        });
         let mut http = http1::Builder::new();
-        http.timer(TokioTimer::new()).header_read_timeout(self.app.settings.header_timeout).max_buf_size(MAX_BUFFER);
+        http.timer(activity.clone()).header_read_timeout(self.app.settings.header_timeout).max_buf_size(MAX_BUFFER);
         let mut connection = pin!(http.serve_connection(TokioIo::new(io), service));
-        let mut stopping = self.stopping.subscribe();
-        // An error here is the client's: it hung up, stalled or spoke no HTTP.
+        let mut watchdog = Watchdog::new(&activity, &self.app.settings, &self.place_wanted);
         tokio::select! {
             biased;
-            _ = &mut connection => return,
-            _ = stopping.wait_for(|stopping| *stopping) => connection.as_mut().graceful_shutdown(),
+            () = poll_fn(|context| poll_ended(connection.as_mut(), &mut watchdog, context)) => return,
+            () = self.until_stopping() => connection.as_mut().graceful_shutdown(),
         }
-        let _ = connection.await;
+        if !watchdog.is_spare() {
+            poll_fn(|context| poll_ended(connection.as_mut(), &mut watchdog, context)).await;
+        }
+    }
+
+    async fn until_stopping(&self) {
+        let _ = self.stopping.subscribe().wait_for(|stopping| *stopping).await;
     }
 
     async fn answer(&self, mut request: Request<Incoming>, peer: Peer) -> Result<Response, Infallible> {

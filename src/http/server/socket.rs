@@ -9,23 +9,27 @@ use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::TcpStream;
 use tokio::time::{Sleep, sleep};
 
+use super::idle::Activity;
+
 /// Closing with unread input resets the connection, which can destroy a refusal before the client reads it.
 const LINGER: Duration = Duration::from_millis(500);
 
 pub struct Socket {
     stream: TcpStream,
+    activity: Activity,
     stall_timeout: Duration,
     stalled: Option<Pin<Box<Sleep>>>,
     lingering: Option<Pin<Box<Sleep>>>,
 }
 
 impl Socket {
-    pub fn new(stream: TcpStream, stall_timeout: Duration) -> Self {
+    pub fn new(stream: TcpStream, stall_timeout: Duration, activity: Activity) -> Self {
         let _ = stream.set_nodelay(true);
-        Self { stream, stall_timeout, stalled: None, lingering: None }
+        Self { stream, activity, stall_timeout, stalled: None, lingering: None }
     }
 
     fn watch(&mut self, context: &mut Context<'_>, written: Poll<io::Result<usize>>) -> Poll<io::Result<usize>> {
+        self.activity.note_write(written.is_pending());
         if written.is_ready() {
             self.stalled = None;
             return written;
@@ -41,7 +45,9 @@ impl AsyncRead for Socket {
         context: &mut Context<'_>,
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.stream).poll_read(context, buffer)
+        ready!(Pin::new(&mut self.stream).poll_read(context, buffer))?;
+        self.activity.note_read();
+        Poll::Ready(Ok(()))
     }
 }
 

@@ -41,6 +41,14 @@ impl Account {
         bail!("PostgreSQL does not run as root: create an account named keystead, or run Keystead as another user")
     }
 
+    /// The user id and the group id.
+    pub fn ids(self) -> (u32, u32) {
+        match self {
+            Account::Caller => (rustix::process::geteuid().as_raw(), rustix::process::getegid().as_raw()),
+            Account::Other { uid, gid } => (uid, gid),
+        }
+    }
+
     /// Makes the account the owner of something that this process created.
     pub fn give(self, path: &Path) -> std::io::Result<()> {
         match self {

@@ -5,10 +5,11 @@ use std::io::{ErrorKind, Write};
 use std::path::Path;
 
 use anyhow::{Context, bail};
+use tokio::process::Command;
 
-use super::durable;
 use super::home::Home;
 use super::socket::ROLE;
+use super::{durable, user_name};
 
 /// The cluster is made under this name and then renamed, so a crash never leaves half of one in its place.
 pub const UNFINISHED: &str = "data.new";
@@ -70,17 +71,43 @@ async fn run_initdb(home: &Home, bin_dir: &Path) -> anyhow::Result<()> {
     let target = home.path_for_account().await?.join(UNFINISHED);
     let mut complaint = String::new();
     for character_type in CHARACTER_TYPES {
-        let mut initdb = home.command(&bin_dir.join("initdb"))?;
-        initdb.arg("--pgdata").arg(&target).args(["--username", ROLE, "--auth-local=trust", "--auth-host=reject"]);
-        initdb.args(["--no-sync", "--data-checksums", "--encoding=UTF8", "--locale=C", "--lc-ctype", character_type]);
-        let output = initdb.output().await.context("cannot run initdb")?;
-        if output.status.success() {
+        let Err(refusal) = try_initdb(home, &bin_dir.join("initdb"), &target, character_type).await? else {
             return Ok(());
-        }
-        complaint = String::from_utf8_lossy(&output.stderr).trim().replace('\n', "; ");
+        };
+        complaint = refusal;
         if !complaint.contains("locale") {
             break;
         }
     }
     bail!("cannot create the built-in database in {}: {complaint}", home.path().display())
+}
+
+/// The inner error is the complaint of an `initdb` that ran.
+async fn try_initdb(
+    home: &Home,
+    initdb: &Path,
+    target: &Path,
+    character_type: &str,
+) -> anyhow::Result<Result<(), String>> {
+    let run = async |mut command: Command| {
+        command.arg("--pgdata").arg(target).args(["--username", ROLE, "--auth-local=trust", "--auth-host=reject"]);
+        command.args(["--no-sync", "--data-checksums", "--encoding=UTF8", "--locale=C", "--lc-ctype", character_type]);
+        let output = command.output().await.context("cannot run initdb")?;
+        let complaint = String::from_utf8_lossy(&output.stderr).trim().replace('\n', "; ");
+        anyhow::Ok(if output.status.success() { Ok(()) } else { Err(complaint) })
+    };
+    match run(home.command(initdb)?).await? {
+        Err(complaint) if complaint.contains(user_name::MISSING) => {}
+        outcome => return Ok(outcome),
+    }
+    for command in user_name::commands(home, initdb).await? {
+        match run(command).await? {
+            Err(complaint) if complaint.contains(user_name::MISSING) || !complaint.contains("initdb: ") => {}
+            outcome => return Ok(outcome),
+        }
+    }
+    Ok(Err(format!(
+        "initdb needs a name for user id {}: add it to /etc/passwd, or install nss_wrapper (libnss-wrapper on Debian)",
+        home.account().ids().0
+    )))
 }

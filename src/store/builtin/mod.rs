@@ -17,10 +17,12 @@ mod home;
 mod init;
 mod log;
 mod memory;
+mod permissions;
 mod postmaster;
 mod socket;
 #[cfg(test)]
 mod tests;
+mod user_name;
 
 use std::fs::File;
 use std::path::PathBuf;
@@ -29,6 +31,9 @@ use anyhow::Context;
 
 use home::{Held, Home};
 use socket::Socket;
+
+/// The sealing key's file in the data directory.
+pub const KEY_FILE: &str = "secret.key";
 
 /// Where the built-in database lives, and where its programs come from.
 #[derive(Clone, Debug)]

@@ -11,7 +11,7 @@ use sqlx::{AssertSqlSafe, Connection, PgConnection};
 
 use super::home::{CLUSTER, Home, POLL};
 use super::socket::{self, DATABASE, PORT, Socket};
-use super::{Options, binaries, init, log, memory};
+use super::{Options, binaries, init, log, memory, permissions};
 
 /// Long enough to replay or write out a full write-ahead log on a slow disk.
 const QUERY_TIMEOUT: Duration = Duration::from_secs(300);
@@ -35,6 +35,7 @@ const TOO_MANY_CONNECTIONS: &str = "53300";
 
 /// Returns once the database accepts connections, whatever state the cluster was in.
 pub async fn ensure_running(home: &Home, socket: &Socket, options: &Options) -> anyhow::Result<()> {
+    permissions::restore(home, &options.data_dir);
     let log = home.path().join(log::NAME);
     let mut started: Option<log::Run> = None;
     let mut deadline = Instant::now() + QUERY_TIMEOUT;

@@ -25,6 +25,21 @@ async fn begin_activation(node: &Node, length: usize) -> TcpStream {
     stream
 }
 
+/// Makes a request on a connection that stays open.
+async fn ask_health(stream: &mut TcpStream) {
+    stream.write_all(b"GET /healthz HTTP/1.1\r\nHost: test\r\n\r\n").await.unwrap();
+    let mut reply = Vec::new();
+    while !reply.ends_with(b"\r\n\r\nok\n") {
+        reply.push(tokio::time::timeout(Duration::from_secs(60), stream.read_u8()).await.unwrap().unwrap());
+    }
+}
+
+async fn idle_connection(node: &Node) -> TcpStream {
+    let mut stream = begin(node, "").await;
+    ask_health(&mut stream).await;
+    stream
+}
+
 /// What the server sends before it hangs up.
 async fn until_closed(mut stream: TcpStream) -> String {
     let mut received = Vec::new();
@@ -36,6 +51,7 @@ async fn until_closed(mut stream: TcpStream) -> String {
 #[tokio::test]
 async fn slow_headers_and_slow_bodies_are_cut_off() {
     let host = Host::stocked().await.with("KEYSTEAD_HEADER_TIMEOUT", "1").with("KEYSTEAD_REQUEST_TIMEOUT", "1");
+    let host = host.with("KEYSTEAD_IDLE_TIMEOUT", "1");
     let node = host.serve().await;
 
     let silent = begin(&node, "").await;
@@ -49,6 +65,52 @@ async fn slow_headers_and_slow_bodies_are_cut_off() {
     assert!(until_closed(idle).await.starts_with("HTTP/1.1 200"));
     let refusal = until_closed(slow_body).await;
     assert!(refusal.starts_with("HTTP/1.1 408") && refusal.contains(r#""ok":false"#), "{refusal}");
+}
+
+#[tokio::test]
+async fn an_idle_connection_outlasts_the_header_timeout_until_its_next_request_begins() {
+    let host = Host::stocked().await.with("KEYSTEAD_HEADER_TIMEOUT", "2");
+    let node = host.serve().await;
+    let (mut kept, mut stalling) = (idle_connection(&node).await, idle_connection(&node).await);
+    let mut hasty = idle_connection(&node).await;
+    hasty.write_all(b"GET /hea").await.unwrap();
+
+    assert_eq!(until_closed(hasty).await, "");
+    stalling.write_all(b"GET /hea").await.unwrap();
+    assert_eq!(until_closed(stalling).await, "");
+
+    ask_health(&mut kept).await;
+}
+
+#[tokio::test]
+async fn the_connection_that_is_idle_longest_makes_room_and_a_busy_one_never_does() {
+    let host = Host::stocked().await.with("KEYSTEAD_MAX_CONNECTIONS", "3").with("KEYSTEAD_REQUEST_TIMEOUT", "600");
+    let node = host.serve().await;
+    let mut busy = begin_activation(&node, 2).await;
+    let oldest = idle_connection(&node).await;
+    tokio::time::sleep(Duration::from_secs(1)).await;
+    let mut younger = idle_connection(&node).await;
+
+    let mut newcomers = vec![idle_connection(&node).await];
+
+    assert_eq!(until_closed(oldest).await, "");
+    ask_health(&mut younger).await;
+    newcomers.extend(join_all((0..6).map(|_| idle_connection(&node))).await);
+    busy.write_all(b"{}").await.unwrap();
+    assert_eq!(busy.read_u8().await.unwrap(), b'H');
+}
+
+#[tokio::test]
+async fn idle_connections_do_not_hold_up_a_stop() {
+    let host = Host::stocked().await.with("KEYSTEAD_HEADER_TIMEOUT", "600");
+    let node = host.serve().await;
+    let _open = (begin(&node, "").await, idle_connection(&node).await);
+
+    rustix::process::kill_process(node.id(), rustix::process::Signal::TERM).unwrap();
+
+    let exit = rustix::process::WaitIdOptions::EXITED | rustix::process::WaitIdOptions::NOWAIT;
+    rustix::process::waitid(rustix::process::WaitId::Pid(node.id()), exit).unwrap();
+    assert!(node.log().contains("stopping") && !node.log().contains("cut off"), "{}", node.log());
 }
 
 #[tokio::test]

@@ -8,9 +8,9 @@ use crate::support::process::{Host, Node};
 use crate::support::{database, eventually};
 
 /// A self-signed Ed25519 certificate for 127.0.0.1 and its key, in PEM.
-struct Identity {
-    certificate: String,
-    key: String,
+pub struct Identity {
+    pub certificate: String,
+    pub key: String,
 }
 
 fn der(tag: u8, parts: &[&[u8]]) -> Vec<u8> {
@@ -32,7 +32,7 @@ fn pem(label: &str, der: &[u8]) -> String {
 }
 
 impl Identity {
-    fn new(serial: u8) -> Self {
+    pub fn new(serial: u8) -> Self {
         let key = SigningKey::from_bytes(&[serial; 32]);
         let integer = |value: u8| der(0x02, &[&[value]]);
         let bits = |bytes: &[u8]| der(0x03, &[&[0], bytes]);

@@ -2,5 +2,7 @@
 
 mod builtin;
 mod connections;
+mod containers;
 mod https;
+mod nginx;
 mod start;
