@@ -27,13 +27,14 @@ pub async fn serve(app: &App, listener: TcpListener, shutdown: impl Future<Outpu
 }
 
 fn router(app: &App) -> Router {
+    let client_api = edge::wrap(app, client::routes(), Rejection::into_problem).layer(layers::any_origin());
     let routes = Router::new()
         .merge(edge::wrap(app, health::routes(), Rejection::into_text))
         .merge(edge::wrap(app, updatepulse::routes(), updatepulse::refuse))
         .merge(edge::wrap(app, engine::routes(), engine::refuse))
         .merge(edge::wrap(app, licensario::routes(), licensario::refuse))
         .merge(edge::wrap(app, plesk::routes(), plesk::refuse))
-        .merge(edge::wrap(app, client::routes(), Rejection::into_problem).layer(layers::any_origin()))
+        .merge(client_api.clone())
         .merge(edge::wrap(app, composer::routes(), composer::refuse))
         .merge(edge::wrap(app, admin::routes(app), Rejection::into_problem))
         .merge(edge::wrap(app, openapi::routes(app), Rejection::into_problem).layer(layers::compression()))
@@ -47,12 +48,14 @@ fn router(app: &App) -> Router {
         .fallback_service(unrouted(app))
         .with_state(app.clone());
     // A proxy may pass the public URL's path on, or strip it.
-    match app.base_path() {
-        "" => routes,
-        base => {
-            routes.clone().fallback_service(Router::new().nest_service(base, routes).fallback_service(unrouted(app)))
-        }
+    let base = app.base_path();
+    if base.is_empty() {
+        return routes;
     }
+    let below_base = Router::new().nest_service(base, routes.clone()).fallback_service(unrouted(app));
+    // Licensario answers for every unknown path under `/api/v1`, which would hide the client API there.
+    let routes = if base == "/api" { routes.nest(base, client_api.with_state(app.clone())) } else { routes };
+    routes.fallback_service(below_base)
 }
 
 /// A page can read the 404 of a path under `/v1`. These are not among the routes, where they would hide a public URL

@@ -62,7 +62,7 @@ def test_a_page_reads_refusals(app: Frame) -> None:
 
 
 def test_a_page_reads_nothing_else(server: Server, app: Frame) -> None:
-    for path in ["/admin/sign-in", "/admin/v1/licenses", "/portal", "/healthz"]:
+    for path in ["/admin/sign-in", "/admin/api/v1/licenses", "/portal", "/healthz"]:
         assert fetch(app, server.url + path) is None, path
     key = server.sell()
     assert activate(app, server, key, credentials="include") is None

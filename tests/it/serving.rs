@@ -148,7 +148,7 @@ fn assert_readable(reply: Reply, status: u16) {
 
 #[tokio::test]
 async fn any_origin_may_read_the_client_api_and_nothing_else() {
-    for (public_path, base) in [("", ""), ("/api", ""), ("/api", "/api"), ("/v1", "/v1")] {
+    for (public_path, base) in [("", ""), ("/shop", ""), ("/shop", "/shop"), ("/v1", "/v1")] {
         let shop =
             Shop::with_settings(&format!("public_url = 'https://example.com{public_path}'\nrate_limit = 1")).await;
         let key = shop.sell("lifetime").await;
@@ -169,13 +169,25 @@ async fn any_origin_may_read_the_client_api_and_nothing_else() {
         assert_readable(ask(Method::POST, "/v1/validate", "another").await, 429);
 
         for path in
-            ["/admin", "/admin/sign-in", "/admin/v1/licenses", "/admin/v1/x", "/portal", "/portal/x", "/v10", "/"]
+            ["/admin", "/admin/sign-in", "/admin/api/v1/licenses", "/admin/v1/x", "/portal", "/portal/x", "/v10", "/"]
         {
             for method in [Method::OPTIONS, Method::GET, Method::POST] {
                 let reply = ask(method, path, "").await;
                 assert!(!reply.headers.keys().any(|name| name.as_str().starts_with("access-control")), "{base}{path}");
             }
         }
+    }
+}
+
+#[tokio::test]
+async fn the_client_api_and_licensario_share_a_public_path_of_api() {
+    let shop = Shop::with_settings("public_url = 'https://example.com/api'").await;
+    let key = shop.sell("lifetime").await;
+    from_a_page(&shop, Method::OPTIONS, "/api/v1/activate", "").await.expect(200);
+    assert_readable(from_a_page(&shop, Method::POST, "/api/v1/activate", &key).await, 200);
+    for (path, status) in [("/api/v1/publisher/balance", 401), ("/api/portal", 200), ("/api/nowhere", 404)] {
+        let reply = from_a_page(&shop, Method::GET, path, "").await.expect(status);
+        assert_eq!(reply.header("access-control-allow-origin"), "");
     }
 }
 

@@ -101,6 +101,19 @@ async fn the_connection_that_is_idle_longest_makes_room_and_a_busy_one_never_doe
 }
 
 #[tokio::test]
+async fn a_reply_that_is_read_slowly_is_not_taken_for_idleness() {
+    let host = Host::stocked().await.with("KEYSTEAD_IDLE_TIMEOUT", "1").with("KEYSTEAD_REQUEST_TIMEOUT", "600");
+    let node = host.serve().await;
+    // Together the replies are more than the sockets' buffers hold.
+    let count = (16 << 20) / node.api.get("/openapi.json").await.body.len();
+    let stream = begin(&node, &"GET /openapi.json HTTP/1.1\r\nHost: test\r\n\r\n".repeat(count)).await;
+
+    tokio::time::sleep(Duration::from_secs(3)).await;
+
+    assert_eq!(until_closed(stream).await.matches("HTTP/1.1 200").count(), count);
+}
+
+#[tokio::test]
 async fn idle_connections_do_not_hold_up_a_stop() {
     let host = Host::stocked().await.with("KEYSTEAD_HEADER_TIMEOUT", "600");
     let node = host.serve().await;

@@ -26,7 +26,7 @@ async fn a_volume_that_was_made_group_writable_works_and_is_private_again() {
     let modes = || {
         ["", "postgres", "postgres/data", "secret.key"].map(|name| volume.join(name).metadata().unwrap().mode() & 0o77)
     };
-    fs::DirBuilder::new().create(&volume).unwrap();
+    fs::create_dir(&volume).unwrap();
     fs::set_permissions(&volume, Permissions::from_mode(0o755)).unwrap();
     apply_fs_group(&volume);
     host.apply(CATALOG).await;
