@@ -7,6 +7,7 @@ mod catalog;
 mod customer;
 mod database;
 mod demo;
+mod doctor;
 mod export;
 mod flags;
 mod git;
@@ -61,6 +62,9 @@ enum Command {
     /// Succeed if the server on this host is ready
     #[command(after_help = "Example:\n  KEYSTEAD_LISTEN=127.0.0.1:9000 keystead health")]
     Health,
+    /// Check the deployment, and say how to mend what is wrong
+    #[command(after_help = "Example:\n  keystead --config /etc/keystead/keystead.toml doctor")]
+    Doctor,
     /// Run a program, such as psql, with DATABASE_URL set to the built-in database
     WithDatabase(database::WithDatabase),
     /// Print a shell's completion script
@@ -190,6 +194,7 @@ async fn dispatch(
         Command::Backup(command) => command.run(&settings()?, extensions.clock.now()).await?.print(cli.json)?,
         Command::Verify(command) => command.run()?.print(cli.json)?,
         Command::Health => health::check(&settings()?).await?.print(cli.json)?,
+        Command::Doctor => return doctor::run(settings(), extensions, cli.json).await,
         Command::WithDatabase(command) => return command.run(&settings()?).await,
         Command::Completions { shell } => {
             let mut script = Vec::new();

@@ -1,9 +1,15 @@
 //! The one row that describes this installation.
 
+use super::connection::{READ_ONLY, outage};
 use super::{Conn, Db, Result};
 
+/// `/readyz` rests on it, so it fails on a server that has turned read-only since the connection was last checked.
 pub async fn catalog_revision(db: impl Db<'_>) -> Result<i64> {
-    sqlx::query_scalar("SELECT catalog_revision FROM instance").fetch_one(db).await
+    let query = sqlx::query_scalar(
+        "SELECT catalog_revision FROM instance
+         WHERE NOT pg_is_in_recovery() AND current_setting('default_transaction_read_only') = 'off'",
+    );
+    query.fetch_optional(db).await?.ok_or_else(|| outage(READ_ONLY))
 }
 
 /// `None` until the first start has chosen a sealing key.

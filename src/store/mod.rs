@@ -21,20 +21,20 @@ pub mod releases;
 mod rows;
 pub mod schedules;
 pub mod schema;
+pub mod server;
 pub mod signing_keys;
 pub mod staff;
 pub mod tokens;
 pub mod transfers;
 pub mod usage_receipts;
+pub mod webhook_health;
 pub mod webhooks;
 
-pub use sqlx::{Error, PgConnection as Conn, PgPool as Pool, Result};
+pub use connection::{Pool, Pooled, Transaction};
+pub use sqlx::{Error, PgConnection as Conn, Result};
 
 /// Rows that a clean-up deletes with one statement, so that it holds no lock for long.
 pub const DELETE_STEP: i64 = 5000;
-
-pub type Pooled = sqlx::pool::PoolConnection<sqlx::Postgres>;
-pub type Transaction = sqlx::Transaction<'static, sqlx::Postgres>;
 
 /// A pool or a connection, for functions of a single statement.
 pub trait Db<'c>: sqlx::PgExecutor<'c> {}

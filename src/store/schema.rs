@@ -25,6 +25,14 @@ pub async fn begin_loading(conn: &mut Conn) -> Result<sqlx::Transaction<'_, sqlx
     conn.begin_with(AssertSqlSafe(format!("BEGIN ISOLATION LEVEL READ COMMITTED; {SETTINGS}"))).await
 }
 
+/// Migrates behind a pooler in transaction mode, where only a transaction keeps the session that holds sqlx's lock.
+pub async fn migrate_in_one_transaction(conn: &mut Conn) -> anyhow::Result<()> {
+    let mut transaction = begin_loading(conn).await?;
+    super::connection::advisory_lock(&mut transaction, "migrations").await?;
+    super::migrations::run(&mut transaction).await?;
+    Ok(transaction.commit().await?)
+}
+
 /// Every table but the record of migrations, with its stored columns.
 pub async fn tables(conn: &mut Conn) -> Result<Vec<Table>> {
     let tables: Vec<(String, Vec<String>)> = sqlx::query_as(

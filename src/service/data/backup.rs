@@ -9,9 +9,10 @@ use futures_util::TryStreamExt;
 
 use crate::domain::time::Time;
 use crate::formats::backup_file::{self, BackupError, BackupReader, BackupWriter, Manifest};
-use crate::service::runtime::database::{self, Database};
+use crate::service::runtime::database::{self, Database, requirements};
 use crate::settings::Settings;
-use crate::store::{self, Conn, connection, migrations, schema};
+use crate::store::connection::{self, Access};
+use crate::store::{self, Conn, migrations, schema};
 
 #[derive(Debug, serde::Serialize)]
 pub struct Contents {
@@ -24,9 +25,9 @@ pub struct Contents {
 }
 
 /// Copies one instant of the database while it keeps serving. It neither migrates nor needs the sealing key,
-/// so a new release can back up the data before its first start.
+/// so a new release can back up the data before its first start. A standby will do, and so will any encoding.
 pub async fn create(database: &Database, output: impl Write, now: Time) -> anyhow::Result<Contents> {
-    let mut conn = database.connect().await?;
+    let mut conn = connection::connect(&database.address, Access::Read).await?.conn;
     let mut snapshot = schema::begin_reading(&mut conn).await?;
     let nothing = "there is nothing to back up: Keystead has never run on this database";
     let manifest = Manifest {
@@ -60,7 +61,8 @@ pub async fn restore(database: &Database, settings: &Settings, mut file: &File) 
     if manifest.schema > migrations::newest() {
         bail!(BackupError::Newer);
     }
-    let mut conn = database.connect().await?;
+    let mut conn = connection::connect(&database.address, Access::Write).await?.conn;
+    requirements::check_encoding(&store::server::describe(&mut conn).await?)?;
     let mut transaction = schema::begin_loading(&mut conn).await?;
     ensure_empty(&mut transaction, &manifest).await?;
     if let Some(proof) = &manifest.sealed_proof {

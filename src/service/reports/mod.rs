@@ -1,4 +1,5 @@
-//! The audit trail and the overview.
+//! The audit trail, the overview and the checks of a deployment.
 
 pub mod audit;
+pub mod doctor;
 pub mod overview;

@@ -8,7 +8,7 @@ use tokio::sync::{Notify, Semaphore};
 use super::batch::Queues;
 use super::catalog_cache;
 use super::clock::{Clock, SystemClock};
-use super::database::{self, Database};
+use super::database::{self, Database, requirements};
 use super::hooks::Hooks;
 use super::metrics::Metrics;
 use super::rate_limit::RateLimiter;
@@ -16,7 +16,9 @@ use crate::crypto::sealing::Sealer;
 use crate::domain::time::Time;
 use crate::service::Result;
 use crate::settings::Settings;
-use crate::store::{self, Pool, connection};
+use crate::store::connection::pooler::Sessions;
+use crate::store::connection::{self, Access};
+use crate::store::{self, Pool};
 
 /// Each holds a chunk in memory, however slowly its client reads.
 const MAX_DOWNLOADS: usize = 512;
@@ -71,19 +73,31 @@ impl App {
         extensions: Extensions,
         queues: Queues,
     ) -> anyhow::Result<Self> {
-        let mut first = database.connect().await?;
-        store::migrations::run(&mut first).await?;
+        let mut first = connection::connect(&database.address, Access::Write).await?.conn;
+        let sessions = database.prepare(&mut first, requirements::connections_needed(&settings, &queues)).await?;
+        let sealer = database::unlock(&mut first, &settings, extensions.clock.now().trunc_subsecs(6)).await?;
         connection::close(first).await;
+        Ok(Self::assemble(settings, database, sessions, sealer, extensions, queues))
+    }
 
-        let pool = connection::pool(&database.address, settings.database_connections);
-        let sealer = database::unlock(&pool, &settings, extensions.clock.now().trunc_subsecs(6)).await?;
-        Ok(Self(Arc::new(Shared {
+    /// Touches nothing in the database, which must be migrated already.
+    pub(in crate::service) fn assemble(
+        settings: Settings,
+        database: &Database,
+        sessions: Sessions,
+        sealer: Sealer,
+        extensions: Extensions,
+        queues: Queues,
+    ) -> Self {
+        let (pool, lane_pool) =
+            connection::pools(&database.address, sessions, settings.database_connections, queues.connections);
+        Self(Arc::new(Shared {
             public_url: settings.public_url(),
             hooks: extensions.hooks,
             metrics: Metrics::default(),
             delivery_queued: Notify::new(),
             pool,
-            lane_pool: connection::lane_pool(&database.address, queues.connections),
+            lane_pool,
             sealer,
             rate_limiter: RateLimiter::new(settings.failures_per_minute),
             catalog: catalog_cache::Cache::default(),
@@ -91,7 +105,7 @@ impl App {
             queues,
             clock: extensions.clock,
             settings,
-        })))
+        }))
     }
 
     /// In whole microseconds, so that a time reads back from PostgreSQL as it was signed.

@@ -41,7 +41,7 @@ pub struct Lane(Option<Pooled>);
 
 impl Lane {
     pub async fn connection(&mut self, app: &App) -> Result<&mut Conn> {
-        let connection = match self.0.take() {
+        let connection = match self.0.take().filter(|kept| !kept.should_be_given_back()) {
             Some(kept) => kept,
             None => app.lane_pool.acquire().await?,
         };

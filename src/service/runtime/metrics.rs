@@ -71,10 +71,10 @@ pub async fn scrape(app: &App, address: std::net::IpAddr, token: &str) -> Result
 /// It answers with the database away too, which is when it is needed most.
 async fn render(app: &App) -> Result<String> {
     let metrics = &app.metrics;
-    let open = i64::from(app.pool.size() + app.lane_pool.size());
+    let busy = (app.pool.num_busy() + app.lane_pool.num_busy()) as i64;
     let idle = (app.pool.num_idle() + app.lane_pool.num_idle()) as i64;
     let limit = app.settings.database_connections + app.queues.connections;
-    for (state, count) in [("busy", (open - idle).max(0)), ("idle", idle), ("limit", limit.into())] {
+    for (state, count) in [("busy", busy), ("idle", idle), ("limit", limit.into())] {
         metrics.pool.get_or_create(&[("state", state)]).set(count);
     }
     let backlog = tokio::time::timeout(std::time::Duration::from_secs(3), store::deliveries::backlog(&app.pool)).await;

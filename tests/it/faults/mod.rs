@@ -7,6 +7,7 @@ mod model;
 mod nodes;
 mod outages;
 mod overload;
+mod postgres;
 mod protocols;
 
 use sqlx::{Connection, PgConnection};

@@ -1,10 +1,12 @@
 //! Reaching the database, built-in or not, and proving that the sealing key fits it.
 
+pub mod requirements;
+
 use std::io::Write;
 use std::os::unix::fs::{DirBuilderExt, MetadataExt};
 use std::path::Path;
 
-use anyhow::{Context, anyhow, bail};
+use anyhow::{Context, anyhow, bail, ensure};
 
 use super::keyring;
 use crate::crypto::random;
@@ -12,8 +14,9 @@ use crate::crypto::sealing::{Sealer, SealingKey};
 use crate::domain::time::Time;
 use crate::settings::Settings;
 use crate::store::builtin::Cluster;
+use crate::store::connection::pooler::{self, Sessions};
 use crate::store::connection::{self, Address};
-use crate::store::{self, Conn, Pool};
+use crate::store::{self, Conn};
 
 const PROOF: &str = "sealing key";
 const KEY_FILE: &str = "secret.key";
@@ -28,11 +31,23 @@ impl Database {
     pub async fn open(settings: &Settings) -> anyhow::Result<Self> {
         crate::crypto::tls::install_provider();
         if let Some(address) = &settings.database {
+            address.notices().iter().for_each(|notice| tracing::warn!("{notice}"));
             return Ok(Self { address: address.clone(), cluster: None });
         }
         let cluster = Cluster::join(&settings.builtin).await?;
-        let address = cluster.url().parse().map_err(|rule| anyhow!("the built-in database's address {rule}"))?;
+        let address = Address::without_environment(&cluster.url())
+            .map_err(|rule| anyhow!("the built-in database's address {rule}"))?;
         Ok(Self { address, cluster: Some(cluster) })
+    }
+
+    /// `None` where opening would create the built-in database.
+    pub async fn open_existing(settings: &Settings) -> anyhow::Result<Option<Self>> {
+        let cluster = settings.builtin.data_dir.join("postgres/data");
+        let unreadable = || format!("cannot read {}; run as the user who owns it", cluster.display());
+        if settings.database.is_none() && !cluster.try_exists().with_context(unreadable)? {
+            return Ok(None);
+        }
+        Self::open(settings).await.map(Some)
     }
 
     /// The built-in database's URL.
@@ -40,13 +55,34 @@ impl Database {
         self.cluster.as_ref().map(Cluster::url)
     }
 
-    pub(in crate::service) async fn connect(&self) -> anyhow::Result<Conn> {
-        let connection = connection::connect(&self.address).await;
-        connection.map_err(|error| {
-            let cause = error.as_database_error().map_or_else(|| error.to_string(), |error| error.message().to_owned());
-            let cause = cause.trim_start_matches("error communicating with database: ");
-            anyhow!("cannot connect to the database at {}: {cause}", self.address)
-        })
+    /// Refuses a server that Keystead cannot work with, logs what is merely unwise, and migrates.
+    pub(super) async fn prepare(&self, conn: &mut Conn, connections: i64) -> anyhow::Result<Sessions> {
+        let sessions = self.sessions(conn).await?;
+        if self.cluster.is_none() {
+            let server = store::server::describe(&mut *conn).await?;
+            let caveats = [
+                requirements::check_encoding(&server)?,
+                requirements::old_version(&server),
+                requirements::too_few_connections(&store::server::connection_limit(&mut *conn).await?, connections),
+                (sessions == Sessions::Shared).then(|| requirements::SHARED_SESSIONS.to_owned()),
+            ];
+            caveats.iter().flatten().for_each(|caveat| tracing::warn!("{caveat}"));
+        }
+        match sessions {
+            Sessions::Private => store::migrations::run(conn).await?,
+            _ => store::schema::migrate_in_one_transaction(conn).await?,
+        }
+        Ok(sessions)
+    }
+
+    /// Fails behind a pooler that could give one request the answer to another's statement.
+    pub(in crate::service) async fn sessions(&self, conn: &mut Conn) -> anyhow::Result<Sessions> {
+        if self.cluster.is_some() {
+            return Ok(Sessions::Private);
+        }
+        let sessions = pooler::detect(&self.address, conn).await?;
+        ensure!(sessions != Sessions::SharedWithStatements, requirements::SHARED_STATEMENTS);
+        Ok(sessions)
     }
 
     /// Restarts the built-in database if it has died.
@@ -66,16 +102,16 @@ impl Database {
 }
 
 /// The first start seals a proof and makes the signing key; every later one must open that proof.
-pub(in crate::service) async fn unlock(pool: &Pool, settings: &Settings, now: Time) -> anyhow::Result<Sealer> {
-    if store::instance::sealed_proof(pool).await?.is_none() {
+pub(in crate::service) async fn unlock(conn: &mut Conn, settings: &Settings, now: Time) -> anyhow::Result<Sealer> {
+    if store::instance::sealed_proof(&mut *conn).await?.is_none() {
         let sealer = Sealer::new(&sealing_key(settings, true)?);
-        let mut transaction = connection::begin(pool).await?;
+        let mut transaction = connection::begin_on(conn).await?;
         if store::instance::claim(&mut transaction, &sealer.seal(PROOF, b"")).await? {
             store::signing_keys::insert(&mut *transaction, &keyring::generate(&sealer, now, now)).await?;
         }
         transaction.commit().await?;
     }
-    sealer_for(&store::instance::sealed_proof(pool).await?.unwrap_or_default(), settings)
+    sealer_for(&store::instance::sealed_proof(conn).await?.unwrap_or_default(), settings)
 }
 
 /// The sealer of these settings, if it is the one that made `sealed_proof`.

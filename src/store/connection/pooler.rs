@@ -1,0 +1,51 @@
+//! Finds out whether a pooler, such as PgBouncer in transaction mode, lends one session to several clients.
+
+use std::time::Duration;
+
+use sqlx::{AssertSqlSafe, Row};
+
+use super::connect::{Access, close, connect_within};
+use super::{Address, Failure, classify};
+use crate::store::{Conn, Error, Result};
+
+const ROUNDS: usize = 3;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Sessions {
+    /// Each connection has its own.
+    Private,
+    /// The pooler keeps each client's prepared statements apart, but not its settings and locks.
+    Shared,
+    /// One client could run a statement that another has prepared under the same name.
+    SharedWithStatements,
+}
+
+/// Compares `first` with a second connection. A pooler that has no second session to give does not share them.
+pub async fn detect(address: &Address, first: &mut Conn) -> Result<Sessions> {
+    let Ok(mut second) = connect_within(address, Access::Read, Duration::from_secs(2)).await else {
+        return Ok(Sessions::Private);
+    };
+    let sessions = compare([first, &mut second.conn]).await;
+    close(second.conn).await;
+    sessions
+}
+
+async fn compare(pair: [&mut Conn; 2]) -> Result<Sessions> {
+    let mut processes = Vec::<i32>::new();
+    for turn in 0..2 * ROUNDS {
+        let rows = sqlx::raw_sql("SELECT pg_backend_pid()").fetch_all(&mut *pair[turn % 2]).await?;
+        processes.push(rows.first().ok_or(Error::RowNotFound)?.try_get(0)?);
+    }
+    if processes.windows(3).all(|seen| seen[0] != seen[1] && seen[0] == seen[2]) {
+        return Ok(Sessions::Private);
+    }
+    for client in [0, 1].repeat(ROUNDS) {
+        let own_number = sqlx::query_scalar::<_, i32>(AssertSqlSafe(format!("SELECT {client}")));
+        match own_number.fetch_one(&mut *pair[client]).await {
+            Ok(number) if usize::try_from(number) == Ok(client) => {}
+            Err(error) if classify(&error) == Failure::Outage => return Err(error),
+            _ => return Ok(Sessions::SharedWithStatements),
+        }
+    }
+    Ok(Sessions::Shared)
+}
