@@ -16,8 +16,8 @@ pub enum Sessions {
     Private,
     /// The pooler keeps each client's prepared statements apart, but not its settings and locks.
     Shared,
-    /// One client could run a statement that another has prepared under the same name.
-    SharedWithStatements,
+    /// It allows no transactions, or one client could run a statement that another has prepared under the same name.
+    Unusable,
 }
 
 /// Compares `first` with a second connection. A pooler that has no second session to give does not share them.
@@ -44,8 +44,17 @@ async fn compare(pair: [&mut Conn; 2]) -> Result<Sessions> {
         match own_number.fetch_one(&mut *pair[client]).await {
             Ok(number) if usize::try_from(number) == Ok(client) => {}
             Err(error) if classify(&error) == Failure::Outage => return Err(error),
-            _ => return Ok(Sessions::SharedWithStatements),
+            _ => return Ok(Sessions::Unusable),
         }
     }
-    Ok(Sessions::Shared)
+    // On the second connection, because a pooler in statement mode closes it.
+    let transaction = async {
+        sqlx::raw_sql("BEGIN").execute(&mut *pair[1]).await?;
+        sqlx::raw_sql("COMMIT").execute(&mut *pair[1]).await
+    };
+    match transaction.await {
+        Ok(_) => Ok(Sessions::Shared),
+        Err(Error::Database(_)) => Ok(Sessions::Unusable),
+        Err(error) => Err(error),
+    }
 }

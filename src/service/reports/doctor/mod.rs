@@ -9,11 +9,16 @@ mod public_url;
 mod releases;
 mod webhooks;
 
+use std::time::Duration;
+
 use crate::domain::text_enum;
 use crate::service::runtime::database::Database;
 use crate::service::{App, Extensions};
 use crate::settings::Settings;
 use crate::store::connection::{self, Access};
+
+/// A database that has fallen silent, or a table that stays locked, must not keep the report from appearing.
+const TIME_LIMIT: Duration = Duration::from_secs(60);
 
 text_enum! {
     /// A warning may be intended; a fault loses data, exposes it or fails customers.
@@ -61,7 +66,10 @@ pub async fn examine(settings: &Settings, extensions: Extensions) -> Vec<Finding
     let mut findings = public_url::check(settings.public_url.as_deref());
     match Database::open_existing(settings).await {
         Ok(Some(database)) => {
-            let examined = check_database(&database, settings, extensions, &mut findings).await;
+            let checks = Box::pin(check_database(&database, settings, extensions, &mut findings));
+            let examined = tokio::time::timeout(TIME_LIMIT, checks).await.unwrap_or_else(|_| {
+                Err(anyhow::anyhow!("the database stopped answering; look for long locks in pg_stat_activity"))
+            });
             let closed = database.close().await;
             findings.extend(examined.and(closed).err().map(|error| Finding::from_error("database", &error)));
         }

@@ -90,7 +90,10 @@ pub async fn headroom(conn: &mut Conn, settings: &Settings) -> anyhow::Result<Ve
         Some(shortage) => Finding::fault(CHECK, shortage),
         None => Finding::ok(
             CHECK,
-            format!("A node opens up to {needed} connections, and {} has room for {nodes} such.", limit.source),
+            format!(
+                "A node opens up to {needed} connections, and the number of nodes that fit in {} is {nodes}.",
+                limit.source
+            ),
         ),
     }])
 }

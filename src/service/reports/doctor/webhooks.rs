@@ -25,7 +25,7 @@ fn judge(webhook: &WebhookHealth) -> Option<Finding> {
     }
     let message = format!(
         "{name} works, but has missed deliveries ({}); find them with `keystead webhook deliveries --status failed` and \
-         send them again.",
+         send them with `keystead webhook replay`.",
         webhook.given_up
     );
     (webhook.given_up > 0).then(|| Finding::warning(CHECK, message))

@@ -81,7 +81,7 @@ impl Database {
             return Ok(Sessions::Private);
         }
         let sessions = pooler::detect(&self.address, conn).await?;
-        ensure!(sessions != Sessions::SharedWithStatements, requirements::SHARED_STATEMENTS);
+        ensure!(sessions != Sessions::Unusable, requirements::UNUSABLE_POOLER);
         Ok(sessions)
     }
 

@@ -11,10 +11,10 @@ const OLDEST_VERSION: i32 = 14;
 pub const SHARED_SESSIONS: &str = "DATABASE_URL leads to a pooler in transaction mode, where Keystead cannot tune its \
     connections; use session mode, or the database's direct address.";
 
-pub const SHARED_STATEMENTS: &str = "DATABASE_URL leads to a pooler in transaction or statement mode that mixes up its \
-    clients' prepared statements; use pool_mode = session, or the database's direct address";
+pub const UNUSABLE_POOLER: &str = "DATABASE_URL leads to a pooler in statement mode, or in transaction mode without \
+    support for prepared statements; use pool_mode = session, or the database's direct address";
 
-/// Refuses an encoding that cannot hold every name, and returns a caveat for one that merely can.
+/// Refuses an encoding that cannot hold every name. Returns a caveat for one that can, but is not UTF8.
 pub fn check_encoding(server: &Server) -> anyhow::Result<Option<String>> {
     const REMEDY: &str = "create one with ENCODING 'UTF8' TEMPLATE template0, and move any data there with \
                           `keystead backup` and `keystead restore`";
