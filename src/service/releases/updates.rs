@@ -164,11 +164,8 @@ impl UpdateCheck<'_> {
         if release.file.is_none() {
             record::complete_hosted(&mut description, self.catalog.product(&release.product)?);
         }
-        if self.catalog.requires_license(release) {
-            description.insert("require_license".into(), "1".into());
-        } else {
-            description.shift_remove("require_license");
-        }
+        description
+            .insert("require_license".into(), if self.catalog.requires_license(release) { "1" } else { "" }.into());
         let json: Arc<str> = serde_json::Value::from(description).to_string().into();
         cache.write().unwrap_or_else(PoisonError::into_inner).insert(release.id, json.clone());
         Ok(json)

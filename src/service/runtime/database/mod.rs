@@ -13,13 +13,12 @@ use crate::crypto::random;
 use crate::crypto::sealing::{Sealer, SealingKey};
 use crate::domain::time::Time;
 use crate::settings::Settings;
-use crate::store::builtin::Cluster;
+use crate::store::builtin::{Cluster, KEY_FILE};
 use crate::store::connection::pooler::{self, Sessions};
 use crate::store::connection::{self, Address};
 use crate::store::{self, Conn};
 
 const PROOF: &str = "sealing key";
-const KEY_FILE: &str = "secret.key";
 
 /// Keeps the built-in database running until it is closed.
 pub struct Database {
