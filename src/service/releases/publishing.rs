@@ -234,11 +234,11 @@ pub async fn note_download(app: &App, actor: &Actor, release: &Release) -> Resul
 
 /// What the package says of itself; empty for a release that is hosted elsewhere.
 pub async fn metadata(app: &App, catalog: &Catalog, release: &Release) -> Result<Arc<Map<String, Value>>> {
-    if let Some(known) = catalog.metadata.read().unwrap_or_else(PoisonError::into_inner).get(&release.id) {
+    if let Some(known) = catalog.releases.metadata.read().unwrap_or_else(PoisonError::into_inner).get(&release.id) {
         return Ok(known.clone());
     }
     let metadata = Arc::new(store::releases::metadata(&app.pool, release.id).await?.ok_or(UNKNOWN)?);
-    catalog.metadata.write().unwrap_or_else(PoisonError::into_inner).insert(release.id, metadata.clone());
+    catalog.releases.metadata.write().unwrap_or_else(PoisonError::into_inner).insert(release.id, metadata.clone());
     Ok(metadata)
 }
 

@@ -154,7 +154,7 @@ impl UpdateCheck<'_> {
 
     /// A JSON object that describes the release. It is rendered once for each state of the catalog.
     pub async fn describe(&self, release: &Release) -> Result<Arc<str>> {
-        let cache = &self.catalog.descriptions;
+        let cache = &self.catalog.releases.descriptions;
         if let Some(known) = cache.read().unwrap_or_else(PoisonError::into_inner).get(&release.id) {
             return Ok(known.clone());
         }

@@ -1,13 +1,16 @@
 //! The catalog file that `keystead apply` reads.
 
+mod product;
+
 use serde::Deserialize;
 use toml::Spanned;
 
+use self::product::ProductEntry;
 use super::toml_file::{FileError, TomlFile};
 use crate::domain::api_key::{ApiKeyDraft, Scope, parse_network};
-use crate::domain::git_source::{Follow, GitSource};
+use crate::domain::git_source::GitSource;
 use crate::domain::plan::{FlatPlan, Plan};
-use crate::domain::product::{Downloads, ProductDraft, ProductKind};
+use crate::domain::product::ProductDraft;
 use crate::domain::text::Problem;
 use crate::domain::webhook::WebhookDraft;
 
@@ -27,37 +30,6 @@ struct Document {
     plans: Vec<Spanned<FlatPlan>>,
     api_keys: Vec<Spanned<ApiKeyEntry>>,
     webhooks: Vec<Spanned<WebhookEntry>>,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct ProductEntry {
-    id: String,
-    name: Option<String>,
-    #[serde(rename = "type")]
-    kind: Option<ProductKind>,
-    downloads: Option<DownloadsEntry>,
-    git: Option<GitEntry>,
-}
-
-#[derive(Deserialize)]
-#[serde(rename_all = "lowercase")]
-enum DownloadsEntry {
-    Licensed,
-    Public,
-    /// TOML has no null with which to clear the setting.
-    Header,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct GitEntry {
-    url: String,
-    branch: Option<String>,
-    #[serde(default)]
-    follow: Follow,
-    token: Option<String>,
-    token_env: Option<String>,
 }
 
 #[derive(Deserialize)]
@@ -86,16 +58,7 @@ pub type Environment<'a> = &'a dyn Fn(&str) -> Option<String>;
 pub fn read(bytes: &[u8], environment: Environment) -> Result<CatalogFile, FileError> {
     let file = TomlFile::decode(bytes)?;
     let document: Document = file.parse()?;
-    let product = |entry: ProductEntry| {
-        let downloads = entry.downloads.map(|downloads| match downloads {
-            DownloadsEntry::Licensed => Some(Downloads::Licensed),
-            DownloadsEntry::Public => Some(Downloads::Public),
-            DownloadsEntry::Header => None,
-        });
-        let product = ProductDraft { id: entry.id, name: entry.name, kind: entry.kind, downloads };
-        product.check()?;
-        Ok((product, entry.git.map(|git| git_source(git, environment)).transpose()?))
-    };
+    let product = |entry| product::read(entry, environment);
     let plan = |entry: FlatPlan| {
         let plan = Plan::from(entry);
         plan.check().map(|()| plan)
@@ -140,17 +103,6 @@ fn entries<Entry, T>(
         entries.push((file.line_at(start), entry));
     }
     Ok(entries)
-}
-
-fn git_source(entry: GitEntry, environment: Environment) -> Result<GitSource, Problem> {
-    let token = match (entry.token, entry.token_env) {
-        (token, None) => token,
-        (None, Some(name)) => Some(from_variable("token_env", &name, environment)?),
-        _ => return Err(Problem::new("token", "and token_env cannot both be set")),
-    };
-    GitSource::new(entry.url, entry.branch, token)
-        .and_then(|source| source.following(entry.follow))
-        .map_err(|error| Problem { field: "git", message: error.to_string() })
 }
 
 fn from_variable(field: &'static str, name: &str, environment: Environment) -> Result<String, Problem> {
