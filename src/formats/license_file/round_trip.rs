@@ -31,7 +31,7 @@ fn time() -> impl Strategy<Value = Time> {
 fn seats() -> impl Strategy<Value = Vec<Seat>> {
     let seat = (select(Via::ALL), text(), any::<bool>(), time(), option::of(time()));
     btree_map(text(), seat, 0..4).prop_map(|seats| {
-        let seat = |(name, (via, label, reserved, activated_at, lease_until))| Seat {
+        let seat = |(name, (via, label, reserved, activated_at, lease_until)): (String, _)| Seat {
             site: crate::domain::site::normalise(&name),
             staging: false,
             last_seen_at: None,
