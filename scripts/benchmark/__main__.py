@@ -9,10 +9,10 @@ import time
 from contextlib import ExitStack
 from pathlib import Path
 
-from . import pages, seed, throughput
+from . import pages, seats, seed, throughput
 from .rig import Finished, Rig, fail
 
-EXTRAS = ["pages", "package", "offline"]
+EXTRAS = ["seats", "pages", "package", "offline"]
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -90,9 +90,11 @@ def start(rig: Rig, licenses: int) -> None:
 def measure(rigs: dict[int, Rig], arguments: argparse.Namespace) -> None:
     for licenses, rig in rigs.items():
         start(rig, licenses)
+    loads = [throughput.Load(rig, licenses) for licenses, rig in rigs.items()]
     if scenarios := [scenario for scenario in throughput.SCENARIOS if scenario.name in arguments.only]:
-        loads = [throughput.Load(rig, licenses) for licenses, rig in rigs.items()]
         throughput.measure(loads, scenarios, arguments.seconds, arguments.rounds)
+    if "seats" in arguments.only:
+        seats.measure(loads[0], arguments.seconds, arguments.rounds)
     if "pages" in arguments.only:
         for licenses, rig in rigs.items():
             pages.measure(rig, licenses)

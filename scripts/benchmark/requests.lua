@@ -1,5 +1,6 @@
 -- wrk's side of the benchmark: requests for random licenses, and a check of every reply.
 -- Arguments: the scenario, the number of licenses, a seed, the API secret, the file of signatures.
+-- With a key after those, every request is for that license, and the number is that of its seats.
 
 local threads = {}
 
@@ -10,14 +11,14 @@ end
 
 local PRODUCT, GROUPS = "bench-plugin", 1000
 local format = string.format
-local signatures, secret, seed, sent = {}, nil, nil, 0
+local signatures, secret, seed, only_key, sent = {}, nil, nil, nil, 0
 
 local function key(number)
-  return format("%08X-BENCH-%08d", number * 2654435761 % 2 ^ 32, number)
+  return only_key or format("%08X-BENCH-%08d", number * 2654435761 % 2 ^ 32, number)
 end
 
 local function site(number)
-  return format("site-%d.example.com", number % GROUPS)
+  return only_key and format("machine-%d", number) or format("site-%d.example.com", number % GROUPS)
 end
 
 local function get(target)
@@ -36,6 +37,12 @@ local function engine(action, number, fingerprint)
   return post("/license_api.php?action=" .. action, JSON, body)
 end
 
+local function client(route, number)
+  local body = format('{"key":"%s","product":"%s","fingerprint":"%s","nonce":"%d"}',
+    key(number), PRODUCT, site(number), sent)
+  return post("/v1/" .. route, JSON, body)
+end
+
 -- For each scenario, what a right reply holds, and the request for a license.
 local scenarios = {
   check = { '"status":"activated"', function(number)
@@ -50,9 +57,10 @@ local scenarios = {
     return engine("validate", number, site(number))
   end },
   v1_validate = { '"token":"ey', function(number)
-    local body = format('{"key":"%s","product":"%s","fingerprint":"%s","nonce":"%d"}',
-      key(number), PRODUCT, site(number), sent)
-    return post("/v1/validate", JSON, body)
+    return client("validate", number)
+  end },
+  heartbeat = { '"token":"ey', function(number)
+    return client("heartbeat", number)
   end },
   increment = { "", function(number)
     local headers = format("ISV_API_KEY: bench\r\nISV_API_SECRET: %s\r\n", secret)
@@ -72,6 +80,7 @@ local marker, build, licenses
 function init(arguments)
   marker, build = unpack(scenarios[arguments[1]])
   licenses, seed, secret = tonumber(arguments[2]), tonumber(arguments[3]) * 100 + thread_number, arguments[4]
+  only_key = arguments[6]
   for line in io.lines(arguments[5]) do
     table.insert(signatures, line)
   end

@@ -21,6 +21,13 @@ kind = "subscription"
 seats = 1000
 duration_days = 365
 features = {{ calls = "1000000000", export = true }}
+
+[[plans]]
+id = "fleet"
+product = "{PRODUCT}"
+kind = "perpetual"
+seats = "unlimited"
+lease_seconds = 86400
 """
 
 FIRST_NAMES = ["Ada", "Bo", "Chen", "Dara", "Eli", "Femi", "Gita", "Hana", "Ivo", "Jun", "Kai"]

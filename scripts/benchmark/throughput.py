@@ -35,7 +35,11 @@ class Scenario:
 CHECK_INS = "SELECT count(*) FROM check_ins"
 USAGE = "SELECT coalesce(sum(used), 0)::bigint FROM meters"
 SEATS = "SELECT count(*) FROM activations"
-FREE_MACHINES = "DELETE FROM activations WHERE name LIKE 'sha256:%'"
+FREE_MACHINES = """
+    WITH gone AS (DELETE FROM activations WHERE name LIKE 'sha256:%' RETURNING license_id)
+    UPDATE licenses SET seats_all = seats_all - counted.seats
+    FROM (SELECT license_id, count(*) AS seats FROM gone GROUP BY 1) AS counted WHERE id = license_id
+"""
 SCENARIOS = [
     Scenario("check", "UpdatePulse check", READ, 0.8),
     Scenario("get_metadata", "licensed get_metadata", READ, 0.6),
@@ -43,7 +47,7 @@ SCENARIOS = [
     Scenario("validate", "Engine validate", WRITE, 2, CHECK_INS),
     Scenario("v1_validate", "/v1/validate", WRITE, 1.5, CHECK_INS),
     Scenario("increment", "Licensario increment", WRITE, 0.5, USAGE, ("TRUNCATE meters",)),
-    Scenario("activate", "Engine activate", WRITE, 0.5, SEATS, (FREE_MACHINES, "VACUUM activations")),
+    Scenario("activate", "Engine activate", WRITE, 0.5, SEATS, (FREE_MACHINES, "VACUUM activations, licenses")),
 ]
 
 
@@ -76,10 +80,13 @@ class Load:
         rates = [float(rate) for end, rate in reports if WARM_UP < round(float(end)) < length]
         return statistics.mean(rates) if rates else fail(f"pgbench printed no rates:\n{done.stderr}")
 
-    def wrk(self, scenario: Scenario, seconds: int) -> Run:
+    def wrk(self, scenario: Scenario, seconds: int, only: tuple[str, int] | None = None) -> Run:
+        """With `only`, a key and its number of seats, every request is for that license."""
         before = self.count(scenario)
         flags = ["-t", THREADS, "-c", CONNECTIONS, "-d", f"{seconds}s", "-s", Path(__file__).with_name("requests.lua")]
-        script = [scenario.name, str(self.licenses), str(random.randrange(10**7)), seed.SECRET, str(self.signatures)]
+        number = only[1] if only else self.licenses
+        script = [scenario.name, str(number), str(random.randrange(10**7)), seed.SECRET, str(self.signatures)]
+        script += only[:1] if only else ()
         command = [tool("wrk"), *map(str, flags), self.rig.url, "--", *script]
         result = json.loads(subprocess.run(command, check=True, capture_output=True).stdout.splitlines()[-1])
         replies = result["replies"]

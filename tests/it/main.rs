@@ -12,6 +12,7 @@ mod engine;
 mod faults;
 mod layers;
 mod licensario;
+mod life;
 mod moving;
 mod operations;
 mod plesk;

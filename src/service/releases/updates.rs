@@ -8,7 +8,6 @@ use crate::crypto::license_signature;
 use crate::crypto::sealing::same_secret;
 use crate::domain::event::Actor;
 use crate::domain::license::{License, Stage};
-use crate::domain::product::Downloads;
 use crate::domain::refusal::Refusal;
 use crate::domain::release::{Channel, Release};
 use crate::domain::seat::{SeatQuery, Via};

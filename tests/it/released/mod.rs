@@ -50,4 +50,7 @@ async fn a_site_of_schema_5_keeps_its_seat_its_signature_and_its_update() {
     let respelled = "action=activate&license_key=SITES-KEY&package_slug=maps&allowed_domains=xn--bcher-kva.example";
     shop.get(&format!("/updatepulse-server-license-api/?{respelled}")).await.expect(409);
     assert_eq!(shop.seats("SITES-KEY").await, [SITE]);
+
+    // It was issued before its plugin's first release, and so was stored as generic.
+    assert_eq!(shop.run(&["updatepulse", "read_license", "EARLY-KEY"]).await["package_type"], "plugin");
 }

@@ -2,7 +2,7 @@
 
 mod delivery;
 mod events;
-mod receiver;
+pub mod receiver;
 
 use self::receiver::Receiver;
 use crate::support::*;

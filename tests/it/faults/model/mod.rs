@@ -1,4 +1,4 @@
-//! Seeded random operations through all four protocols, each compared with a model of seats, meters and the ledger.
+//! Seeded random operations through all four protocols, each compared with a model of dates, seats, meters and the ledger.
 
 mod rules;
 
@@ -68,7 +68,9 @@ impl Run {
                 self.shop.clock.advance_days(days);
                 self.world.today += days;
             }
-            26..45 => self.meter().await,
+            26..42 => self.meter().await,
+            42..46 => self.renew(index).await,
+            46..50 => self.change_plan(index).await,
             _ => self.seat(index).await,
         }
         self.compare(index).await;
@@ -80,7 +82,13 @@ impl Run {
         let request = licensario(&self.api, Method::POST, &path, &[("paymentPlanId", plan.id)]);
         let certificate = self.check("sell", request, 200).await;
         let key = certificate.split_once("licenseKey=\"").unwrap().1.split('"').next().unwrap();
-        self.world.add(License::new(key.to_owned(), customer, plan, (self.world.today + plan.days, false)));
+        self.world.add(License::new(
+            key.to_owned(),
+            customer,
+            plan,
+            (self.world.today + plan.days, false),
+            self.world.today,
+        ));
     }
 
     fn pick_purchase(&mut self) -> u8 {
@@ -91,11 +99,12 @@ impl Run {
     /// Purchases and renewals, new, repeated and late.
     async fn order(&mut self) {
         let (purchase, action) = (self.pick_purchase(), self.pick(&["PURCHASE", "RENEW"]));
-        let plan: Plan = if purchase % 2 == 0 { SMALL } else { LARGE };
+        let known = self.world.purchases.get(&purchase).copied();
+        let first_plan: Plan = if purchase % 2 == 0 { SMALL } else { LARGE };
+        let plan = known.flatten().map_or(first_plan, |index| self.world.licenses[index].plan);
         let last_day = self.world.today + self.pick(&[0, 20, 20, 60]);
         let expiry = NaiveDate::from_ymd_opt(2030, 1, 15).unwrap() + TimeDelta::days(last_day);
         let request = plesk(&self.api, action, &purchase.to_string(), plan.id, &expiry.format("%d/%m/%Y").to_string());
-        let known = self.world.purchases.get(&purchase).copied();
         let is_over = known.is_some_and(|index| index.is_none_or(|index| self.world.licenses[index].revoked));
         let body = self.check("order", request, if is_over { 409 } else { 200 }).await;
         if is_over {
@@ -104,12 +113,13 @@ impl Run {
         let key = text(&serde_json::from_str(&body).unwrap(), "/license_id");
         let Some(Some(index)) = known else {
             self.world.purchases.insert(purchase, Some(self.world.licenses.len()));
-            return self.world.add(License::new(key, BUYER, plan, (last_day + 1, true)));
+            return self.world.add(License::new(key, BUYER, plan, (last_day + 1, true), self.world.today));
         };
         let license = &mut self.world.licenses[index];
         assert_eq!(key, license.key);
-        if action == "RENEW" && last_day + 1 > license.end.0 {
-            license.end.0 = last_day + 1;
+        if action == "RENEW" && last_day + 1 > license.paid_until {
+            license.extend_to((last_day + 1, true));
+            (license.paid_until, license.charged) = (last_day + 1, plan.price);
             self.world.balance += plan.price;
         }
     }
@@ -128,7 +138,7 @@ impl Run {
         self.check("cancel", licensario(&self.api, Method::DELETE, &format!("/licenses/{id}"), &[]), 200).await;
         let license = &mut self.world.licenses[index];
         if !std::mem::replace(&mut license.revoked, true) {
-            self.world.balance -= license.plan.price;
+            self.world.balance -= license.charged;
         }
     }
 
@@ -138,6 +148,25 @@ impl Run {
         let command = ["license", if license.suspended { "resume" } else { "suspend" }, &license.key];
         assert_eq!(self.shop.keystead.command(&command).await.is_err(), license.revoked, "{command:?}");
         license.suspended = !license.suspended;
+    }
+
+    async fn renew(&mut self, index: usize) {
+        let days = self.pick(&[None, Some(1), Some(200)]);
+        let license = &mut self.world.licenses[index];
+        let flag = days.map(|days: i64| format!("--days={days}"));
+        let command: Vec<_> = ["license", "renew", &license.key].into_iter().chain(flag.as_deref()).collect();
+        assert_eq!(self.shop.keystead.command(&command).await.is_err(), license.revoked, "{command:?}");
+        if !license.revoked {
+            license.renew(days.unwrap_or(license.plan.days), self.world.today);
+            self.seen.insert(("renew", 200));
+        }
+    }
+
+    async fn change_plan(&mut self, index: usize) {
+        let plan = self.pick(&[SMALL, LARGE]);
+        let license = &mut self.world.licenses[index];
+        self.shop.run(&["license", "edit", &license.key, "--plan", plan.id]).await;
+        license.change_plan(plan);
     }
 
     async fn meter(&mut self) {
@@ -150,13 +179,14 @@ impl Run {
         } else {
             (Method::POST, target - used)
         };
+        let is_set = method == Method::PUT;
         let request = todos(&self.api, method, customer, &Decimal::new(amount, 1).to_string());
-        let status = self.world.count(customer, target - used);
+        let status = self.world.count(customer, target - used, is_set);
         self.check("meter", request, status).await;
 
         let (total, used) = self.world.allocation(customer);
         let read = send(todos(&self.api, Method::GET, customer, "")).await.expect(200).json();
-        let expected = [total, used, total - used].map(|tenths| Decimal::new(tenths, 1));
+        let expected = [total, used, (total - used).max(0)].map(|tenths| Decimal::new(tenths, 1));
         assert_eq!(["total", "used", "available"].map(|name| decimal(&read[name])), expected);
     }
 
@@ -188,6 +218,14 @@ impl Run {
         let license = &self.world.licenses[index];
         let shown = self.shop.show(&license.key).await;
         assert_holds(&shown, json!({ "state": license.state(self.world.today) }));
+        let time = |(day, is_midnight): (i64, bool)| {
+            let date = NaiveDate::from_ymd_opt(2030, 1, 15).unwrap() + TimeDelta::days(day - i64::from(is_midnight));
+            format!("{date}T{}Z", if is_midnight { "23:59:59" } else { "12:00:00" })
+        };
+        assert_holds(&shown, json!({ "expires_at": time(license.end), "updates_until": time(license.updates_end) }));
+        let checked = send(updatepulse(&self.api, "check", &license.key, "")).await.expect(200).json();
+        assert_eq!(shown["seats_taken"], license.seats.len());
+        assert_eq!(checked["num_allowed_domains"], shown["activations"].as_array().unwrap().len());
         assert_eq!(decimal(&shown["features"][0]["used"]), Decimal::new(license.used, 1), "{license:?}");
         let held = shown["activations"].as_array().unwrap().iter().map(|seat| (text(seat, "/fingerprint"), false));
         let reserved = shown["reserved_for"].as_array().unwrap().iter().map(|name| (text(name, ""), true));
@@ -216,7 +254,7 @@ async fn run(seed: u64) -> BTreeSet<(&'static str, u16)> {
 }
 
 #[tokio::test]
-async fn random_operations_keep_seats_meters_and_the_ledger_consistent() {
+async fn random_operations_keep_dates_seats_meters_and_the_ledger_consistent() {
     let mut seen = BTreeSet::new();
     for seed in 0..SEEDS {
         seen.extend(run(seed).await);
@@ -230,6 +268,7 @@ async fn random_operations_keep_seats_meters_and_the_ledger_consistent() {
         ("meter", &[200, 409]),
         ("order", &[200, 409]),
         ("cancel", &[200]),
+        ("renew", &[200]),
     ] {
         let missed = statuses.iter().find(|status| !seen.contains(&(operation, **status)));
         assert_eq!(missed, None, "these seeds never lead {operation} to that status");

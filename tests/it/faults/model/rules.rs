@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 pub const PLANS: &str = r#"plans = [
-    { id = "small", product = "app", kind = "subscription", duration_days = 30, seats = 2, price = "9.90", features = { todos = "10" } },
-    { id = "large", product = "app", kind = "subscription", duration_days = 90, seats = 3, price = "25", features = { todos = "30.5" } },
+    { id = "small", product = "app", kind = "subscription", duration_days = 30, updates_days = 10, seats = 2, price = "9.90", features = { todos = "10" } },
+    { id = "large", product = "app", kind = "subscription", duration_days = 90, updates_days = 120, seats = 3, price = "25", features = { todos = "30.5" } },
 ]
 "#;
 
@@ -12,13 +12,14 @@ pub const PLANS: &str = r#"plans = [
 pub struct Plan {
     pub id: &'static str,
     pub days: i64,
+    pub updates: i64,
     pub seats: usize,
     pub price: i64,
     pub todos: i64,
 }
 
-pub const SMALL: Plan = Plan { id: "small", days: 30, seats: 2, price: 990, todos: 100 };
-pub const LARGE: Plan = Plan { id: "large", days: 90, seats: 3, price: 2500, todos: 305 };
+pub const SMALL: Plan = Plan { id: "small", days: 30, updates: 10, seats: 2, price: 990, todos: 100 };
+pub const LARGE: Plan = Plan { id: "large", days: 90, updates: 120, seats: 3, price: 2500, todos: 305 };
 
 const DEACTIVATION_WAIT: i64 = 30;
 const MAX_TRANSFERS: u32 = 2;
@@ -37,6 +38,12 @@ pub struct License {
     pub plan: Plan,
     /// The first day on which it no longer runs, and whether it ran until the midnight before rather than noon.
     pub end: (i64, bool),
+    /// The same for its update window.
+    pub updates_end: (i64, bool),
+    /// What its latest sale or Plesk renewal cost, which is what a cancellation refunds.
+    pub charged: i64,
+    /// The end that Plesk has paid for.
+    pub paid_until: i64,
     pub suspended: bool,
     pub revoked: bool,
     pub seats: BTreeMap<&'static str, Seat>,
@@ -47,9 +54,45 @@ pub struct License {
 }
 
 impl License {
-    pub fn new(key: String, customer: &'static str, plan: Plan, end: (i64, bool)) -> Self {
+    pub fn new(key: String, customer: &'static str, plan: Plan, end: (i64, bool), today: i64) -> Self {
+        let (updates_end, charged, paid_until) = ((today + plan.updates, false), plan.price, end.0);
         let (suspended, revoked, bound, seats, used, transfers, next_deactivation) = Default::default();
-        Self { key, customer, plan, end, suspended, revoked, seats, used, bound, transfers, next_deactivation }
+        let mut license = Self {
+            key,
+            customer,
+            plan,
+            end,
+            updates_end,
+            charged,
+            paid_until,
+            suspended,
+            revoked,
+            seats,
+            used,
+            bound,
+            transfers,
+            next_deactivation,
+        };
+        license.extend_to(end);
+        license
+    }
+
+    /// Nothing gets shorter, and the last period has its updates.
+    pub fn extend_to(&mut self, end: (i64, bool)) {
+        let later = |a, b| std::cmp::max_by_key(a, b, |(day, is_midnight): &(i64, bool)| (*day, !is_midnight));
+        self.end = later(self.end, end);
+        self.updates_end = later(self.updates_end, (self.end.0 - self.plan.days + self.plan.updates, self.end.1));
+    }
+
+    pub fn renew(&mut self, days: i64, today: i64) {
+        let (from, is_midnight) = if today >= self.end.0 { (today, false) } else { self.end };
+        self.extend_to((from + days, is_midnight));
+    }
+
+    /// Both plans expire, so the expiry stays. Nobody is evicted, and usage stays too.
+    pub fn change_plan(&mut self, plan: Plan) {
+        self.updates_end.0 += (plan.updates - self.plan.updates).max(0);
+        self.plan = plan;
     }
 
     pub fn state(&self, today: i64) -> &'static str {
@@ -149,9 +192,9 @@ impl World {
     }
 
     /// Moves the usage a tenth at a time.
-    pub fn count(&mut self, customer: &str, amount: i64) -> u16 {
+    pub fn count(&mut self, customer: &str, amount: i64, is_set: bool) -> u16 {
         let (total, used) = self.allocation(customer);
-        if !(0..=total).contains(&(used + amount)) {
+        if used + amount < 0 || used + amount > total && (amount > 0 || is_set) {
             return 409;
         }
         let mut pool = self.pool(customer);
