@@ -8,10 +8,10 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use super::Context;
 use super::output::{Failure, Output, joined, printable};
-use crate::formats::license_file::ColumnMap;
+use crate::formats::license_file::{ColumnMap, SeatsMeaning, TrialDays};
 use crate::formats::tables::dates::DateOrder;
 use crate::formats::text::parse_encoding;
-use crate::service::data::import::{self, ImportOptions, ImportReport, Problem, Progress, ReadOptions};
+use crate::service::data::import::{self, ImportOptions, ImportReport, Meanings, Problem, Progress, ReadOptions};
 
 const PROBLEMS_SHOWN: usize = 100;
 
@@ -39,6 +39,15 @@ pub struct Import {
     /// The dump's table or the workbook's sheet, where several hold licenses
     #[arg(long, value_name = "NAME")]
     table: Option<String>,
+    /// What a seat limit of 0 means: unlimited, listed (enough for the row's sites and machines), plan, or a number
+    #[arg(long, value_name = "SEATS")]
+    zero_seats: Option<SeatsMeaning>,
+    /// What an empty seat limit means; the choices are those of --zero-seats
+    #[arg(long, value_name = "SEATS")]
+    empty_seats: Option<SeatsMeaning>,
+    /// How long a trial runs from its issue, if its row has neither an expiry nor a trial plan
+    #[arg(long, value_name = "DAYS")]
+    trial_days: Option<TrialDays>,
     /// Check the file and report, but store nothing
     #[arg(long)]
     dry_run: bool,
@@ -49,9 +58,11 @@ pub struct Import {
 
 impl Import {
     pub async fn run(self, context: &Context<'_>) -> anyhow::Result<Output> {
-        let Self { file: path, product, plan, map, date_order, encoding, table, dry_run, skip_bad_rows } = self;
+        let meanings =
+            Meanings { zero_seats: self.zero_seats, empty_seats: self.empty_seats, trial_days: self.trial_days };
+        let Self { file: path, product, plan, map, date_order, encoding, table, dry_run, skip_bad_rows, .. } = self;
         let read = ReadOptions { maps: map, date_order, encoding, table };
-        let options = ImportOptions { read, product, plan, dry_run, skip_bad_rows };
+        let options = ImportOptions { read, meanings, product, plan, dry_run, skip_bad_rows };
         let file = open(&path).await.with_context(|| format!("cannot read {}", path.display()))?;
 
         // Drawn on standard error, and only on a terminal.

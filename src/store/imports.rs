@@ -7,13 +7,15 @@ use sqlx::Connection;
 use super::connection::{self, Failure, classify};
 use super::rows::column;
 use super::schema::{self, Suspended};
-use super::{Conn, Result};
+use super::{Conn, Result, licenses};
 
 use crate::domain::license::License;
 use crate::domain::time::Time;
 
 /// The tables that an import fills.
 pub const TABLES: [&str; 4] = ["licenses", "activations", "customers", "meters"];
+
+const SEATS_PER_STATEMENT: usize = 10_000;
 
 /// Readies a transaction for a long import. Imports take turns, since two could each wait for the other's keys.
 pub async fn begin(conn: &mut Conn) -> Result<()> {
@@ -51,6 +53,23 @@ pub async fn suspend_checks_if_first(conn: &mut Conn) -> Result<Option<Suspended
 pub async fn taken_keys(conn: &mut Conn, folded_keys: &[String]) -> Result<HashSet<String>> {
     let query = sqlx::query_scalar("SELECT key_folded FROM licenses WHERE key_folded = ANY ($1)");
     Ok(query.bind(folded_keys).fetch_all(conn).await?.into_iter().collect())
+}
+
+/// Like [`licenses::insert`], but takes a large license's seats away and writes them in parts, to bound the memory.
+pub async fn insert(conn: &mut Conn, new: &mut [License]) -> Result<()> {
+    let large = new.iter_mut().enumerate().filter(|(_, license)| license.seats.len() > SEATS_PER_STATEMENT);
+    let large: Vec<_> = large.map(|(index, license)| (index, std::mem::take(&mut license.seats))).collect();
+    licenses::insert(conn, new).await?;
+    for (index, seats) in large {
+        let bare = License { id: new[index].id, ..License::default() };
+        if bare.id == 0 {
+            continue;
+        }
+        for part in seats.chunks(SEATS_PER_STATEMENT) {
+            licenses::save(conn, [(bare.clone(), License { seats: part.to_vec(), ..bare.clone() })]).await?;
+        }
+    }
+    Ok(())
 }
 
 /// The id for each external id in `licenses`. A new customer gets the name and email of their first license.

@@ -25,6 +25,13 @@ impl<'a> Calendar<'a> {
         }
     }
 
+    /// For a file that is too large to have open twice.
+    pub fn settle_early(&self) {
+        if self.options.date_order.is_none() {
+            self.proven.get_or_init(|| self.prove());
+        }
+    }
+
     /// Reads the file once more. An order is proven if some date shows it and none shows the other.
     fn prove(&self) -> Option<DateOrder> {
         let (mut proven, mut contradicted) = (None, false);

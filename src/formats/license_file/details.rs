@@ -2,11 +2,12 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::bounded_json;
 use crate::domain::amount::Amount;
 use crate::domain::license::{License, Stage, State};
 use crate::domain::meter::Meter;
 use crate::domain::plan::Terms;
-use crate::domain::seat::{Seat, Via};
+use crate::domain::seat::{Seat, UNLIMITED, Via};
 use crate::domain::text::{self, MAX_NAME};
 use crate::domain::time::{self, Time};
 
@@ -22,10 +23,18 @@ pub struct Details {
     pub started: bool,
     pub bound: bool,
     pub transfers_used: i32,
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub deactivations: i32,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub deactivated_at: Option<Time>,
+    /// Tells the `null` that JSON has for unlimited seats from a limit that was left out.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub unlimited: bool,
+    #[serde(deserialize_with = "bounded_json::small")]
     pub terms: Terms,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[serde(default, deserialize_with = "bounded_json::seat_list", skip_serializing_if = "Vec::is_empty")]
     seats: Vec<SeatDetails>,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[serde(default, deserialize_with = "bounded_json::small", skip_serializing_if = "Vec::is_empty")]
     meters: Vec<MeterDetails>,
 }
 
@@ -86,6 +95,9 @@ impl Details {
             started: license.started,
             bound: license.bound,
             transfers_used: license.transfers_used,
+            deactivations: license.deactivations,
+            deactivated_at: license.deactivated_at,
+            unlimited: license.seat_limit == UNLIMITED,
             terms: license.terms.clone(),
             seats: license.seats.iter().cloned().map(seat).collect(),
             meters: license.meters.iter().cloned().map(meter).collect(),
@@ -104,9 +116,13 @@ impl Details {
         self.terms.check()?;
         self.seats.iter().try_for_each(|seat| text::check_free("label", &seat.label, MAX_NAME))?;
         self.meters.iter().try_for_each(|meter| text::check_name("feature", &meter.feature))?;
-        let seat_times = self.seats.iter().flat_map(|seat| seat.lease_until.into_iter().chain([seat.activated_at]));
-        let sound = seat_times.chain(self.meters.iter().map(|meter| meter.counted_at)).all(time::is_writable)
+        let seat_times =
+            self.seats.iter().flat_map(|seat| [Some(seat.activated_at), seat.lease_until, seat.last_seen_at]);
+        let meter_times = self.meters.iter().map(|meter| meter.counted_at);
+        let sound = seat_times.flatten().chain(meter_times).chain(self.deactivated_at).all(time::is_writable)
             && self.transfers_used >= 0
+            && self.deactivations >= 0
+            && self.seats.iter().all(SeatDetails::is_possible)
             && self.meters.iter().all(|meter| meter.used.0.is_sign_positive())
             && all_differ(self.seats.iter().map(|seat| &seat.name))
             && all_differ(self.meters.iter().map(|meter| &meter.feature));
@@ -114,15 +130,16 @@ impl Details {
     }
 
     /// In their listed order.
-    pub fn seats(&self) -> impl Iterator<Item = Seat> {
-        self.seats.iter().zip(0..).map(|(seat, position)| Seat {
-            label: seat.label.clone(),
+    pub fn take_seats(&mut self) -> Vec<Seat> {
+        let seat = |(seat, position): (SeatDetails, i32)| Seat {
+            label: seat.label,
             reserved: seat.reserved,
             lease_until: seat.lease_until,
             staging: seat.staging,
             last_seen_at: seat.last_seen_at,
             ..Seat::new(&seat.name, seat.via, position, seat.activated_at)
-        })
+        };
+        std::mem::take(&mut self.seats).into_iter().zip(0..).map(seat).collect()
     }
 
     pub fn meters(&self) -> Vec<Meter> {
@@ -130,6 +147,18 @@ impl Details {
             |it: &MeterDetails| Meter { feature: it.feature.clone(), used: it.used.0, counted_at: it.counted_at };
         self.meters.iter().map(meter).collect()
     }
+}
+
+impl SeatDetails {
+    /// A license's counts of reserved and staging seats assume that those never lapse, and that no seat is both.
+    fn is_possible(&self) -> bool {
+        let is_fixed = self.lease_until.is_none();
+        if self.staging { is_fixed && self.via == Via::Site && !self.reserved } else { is_fixed || !self.reserved }
+    }
+}
+
+fn is_zero(count: &i32) -> bool {
+    *count == 0
 }
 
 fn all_differ<'a>(mut names: impl Iterator<Item = &'a String>) -> bool {

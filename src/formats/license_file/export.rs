@@ -1,12 +1,13 @@
 //! Writes licenses in a form that an import reads back whole.
 
 use chrono::{NaiveDate, SecondsFormat};
-use serde_json::{Map, Value, json};
+use serde::ser::{SerializeMap, Serializer};
+use serde_json::{Value, json};
 
 use super::details::Details;
 use super::{Field, cell_text, names};
 use crate::domain::license::License;
-use crate::domain::seat::Via;
+use crate::domain::seat::{SeatLimit, Via};
 use crate::domain::text_enum;
 use crate::domain::time::{Time, end_of_day, start_of_day};
 use crate::formats::tables::cell;
@@ -47,28 +48,43 @@ impl Exporter {
             let mut writer = csv::WriterBuilder::new().terminator(csv::Terminator::CRLF).from_writer(&mut bytes);
             for license in licenses {
                 for &field in Field::ALL {
-                    writer.write_field(cell::escape(&self.cell(license, field)).as_bytes())?;
+                    writer.write_field(cell::escape(&self.cell(license, field)?).as_bytes())?;
                 }
                 writer.write_record(None::<&[u8]>)?;
             }
             writer.flush()?;
         } else {
             for license in licenses {
-                let fields = Field::ALL.iter().map(|&field| (field.name().to_owned(), self.value(license, field)));
                 bytes.extend(if self.written == 0 { "\n" } else { ",\n" }.as_bytes());
-                serde_json::to_writer(&mut bytes, &fields.collect::<Map<_, _>>())?;
+                self.write_object(license, &mut bytes)?;
                 self.written += 1;
             }
         }
         Ok(bytes)
     }
 
-    fn cell(&self, license: &License, field: Field) -> String {
-        match field {
+    /// The seats are written directly, since as a `Value` they would take several times their size.
+    fn write_object(&self, license: &License, bytes: &mut Vec<u8>) -> serde_json::Result<()> {
+        let mut serializer = serde_json::Serializer::new(bytes);
+        let mut object = serializer.serialize_map(None)?;
+        for &field in Field::ALL {
+            match field {
+                Field::Sites | Field::Machines => object.serialize_entry(field.name(), &seat_names(license, field)),
+                Field::Details => object.serialize_entry(field.name(), &Details::of(license, self.now)),
+                _ => object.serialize_entry(field.name(), &self.value(license, field)),
+            }?;
+        }
+        object.end()
+    }
+
+    fn cell(&self, license: &License, field: Field) -> serde_json::Result<String> {
+        Ok(match field {
+            Field::Seats => SeatLimit(license.seat_limit).to_string(),
             Field::Sites | Field::Machines => names::join(&seat_names(license, field)),
             Field::Data if license.data.is_empty() => String::new(),
+            Field::Details => serde_json::to_string(&Details::of(license, self.now))?,
             _ => cell_text(self.value(license, field)),
-        }
+        })
     }
 
     fn value(&self, license: &License, field: Field) -> Value {
@@ -78,7 +94,7 @@ impl Exporter {
             Field::PackageType => json!(license.package_type),
             Field::Plan => json!(license.plan),
             Field::Status => json!(license.standing(self.now)),
-            Field::Seats => json!(license.seat_limit),
+            Field::Seats => json!(SeatLimit(license.seat_limit)),
             Field::Sites | Field::Machines => json!(seat_names(license, field)),
             Field::CustomerId => json!(license.customer_external_id),
             Field::Name => json!(license.owner_name),
@@ -90,6 +106,7 @@ impl Exporter {
             Field::ExpiresAt => time(license.expires_at, end_of_day),
             Field::UpdatesUntil => time(license.updates_until, end_of_day),
             Field::Notes => json!(license.notes),
+            Field::StaffNotes => json!(license.staff_notes),
             Field::Data => json!(license.data),
             Field::ApiOwner => json!(license.api_owner),
             Field::NextDeactivate => time(license.next_deactivation, start_of_day),

@@ -54,6 +54,7 @@ fields! {
     HmacKey "hmac_key" "",
     CryptoKey "crypto_key" "",
     Details "keystead" "",
+    StaffNotes "staff_notes" "staffnote internalnotes privatenotes",
 }
 
 impl Field {

@@ -6,13 +6,13 @@ use std::collections::VecDeque;
 use std::fmt;
 use std::io::{self, Read};
 
-use serde::de::{self, Deserializer, MapAccess, SeqAccess, Visitor};
-use serde_json::Value;
+use serde::de::{self, Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
+use serde_json::value::RawValue;
 
+use super::FileError;
 use super::columns::Columns;
 use super::rows::{Row, Rows};
-use super::{FileError, cell_text};
-use crate::formats::tables::scanner::{MAX_ROW_BYTES, Scanner};
+use crate::formats::tables::scanner::{MAX_EXPORT_ROW_BYTES, MAX_ROW_BYTES, Scanner};
 use crate::formats::text;
 
 const MAX_NAMES: usize = 200;
@@ -74,6 +74,9 @@ impl<R: Read> Tracked<'_, R> {
         if self.decoded.is_empty() && self.scanner.peek()?.is_some_and(|byte| !byte.is_ascii()) {
             let (line, mut run) = (self.scanner.line(), Vec::new());
             self.scanner.take_until(&mut run, |byte| byte.is_ascii())?;
+            if run.len() > MAX_ROW_BYTES {
+                return Err(io::Error::other(format!("a text at line {line} is larger than 1 MiB")));
+            }
             let text =
                 text::utf8_or_western(&run).map_err(|_| io::Error::other(FileError::UnknownCodePage { line }))?;
             self.decoded.extend(text.bytes());
@@ -92,11 +95,48 @@ impl<R: Read> Read for Tracked<'_, R> {
         if byte == b'{' && self.place.line.get().is_none() {
             self.place.line.set(Some(self.scanner.line()));
         }
-        if self.place.bytes.replace(self.place.bytes.get() + 1) > MAX_ROW_BYTES {
-            return Err(io::Error::other(format!("the entry at line {} is larger than 1 MiB", self.scanner.line())));
+        if self.place.bytes.replace(self.place.bytes.get() + 1) > MAX_EXPORT_ROW_BYTES {
+            return Err(io::Error::other(format!("the entry at line {} is larger than 64 MiB", self.scanner.line())));
         }
         *slot = byte;
         Ok(1)
+    }
+}
+
+/// An object's names and values. The values stay text, which is all that a row needs and takes the least memory.
+struct Members(Vec<String>, Vec<Box<RawValue>>);
+
+impl<'de> Deserialize<'de> for Members {
+    fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+        input.deserialize_map(Self(Vec::new(), Vec::new()))
+    }
+}
+
+impl<'de> Visitor<'de> for Members {
+    type Value = Self;
+
+    fn expecting(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str("a license as an object")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(mut self, mut object: A) -> Result<Self, A::Error> {
+        while let Some((name, value)) = object.next_entry()? {
+            if self.0.len() > MAX_NAMES {
+                return Err(de::Error::custom(format_args!("a license has more than {MAX_NAMES} members")));
+            }
+            self.0.push(name);
+            self.1.push(value);
+        }
+        Ok(self)
+    }
+}
+
+/// A number keeps its digits, however many they are.
+fn cell(value: Box<RawValue>) -> serde_json::Result<String> {
+    match value.get() {
+        "null" => Ok(String::new()),
+        text if text.starts_with('"') => serde_json::from_str(text),
+        _ => Ok(Box::<str>::from(value).into()),
     }
 }
 
@@ -113,7 +153,7 @@ struct Licenses<'a, 'rows> {
 }
 
 impl Licenses<'_, '_> {
-    fn take<E: de::Error>(&mut self, license: serde_json::Map<String, Value>) -> Result<(), E> {
+    fn take<E: de::Error>(&mut self, license: Members) -> Result<(), E> {
         self.found += 1;
         self.place.bytes.set(0);
         self.row(license).map_err(|failure| {
@@ -122,20 +162,22 @@ impl Licenses<'_, '_> {
         })
     }
 
-    fn row(&mut self, license: serde_json::Map<String, Value>) -> Result<(), FileError> {
+    fn row(&mut self, Members(names, values): Members) -> Result<(), FileError> {
         let line = self.place.line.take().unwrap_or(1);
-        if !license.keys().eq(self.columns.headings()) {
-            for name in license.keys() {
+        if names != self.columns.headings() {
+            for name in &names {
                 if self.names.len() > MAX_NAMES || name.len() > 256 {
                     return Err(FileError::NoLicensesInJson);
                 } else if !self.names.contains(name) {
                     self.names.push(name.clone());
                 }
             }
-            self.columns = Columns::new(license.keys().cloned().collect(), &self.rows.options.maps)?;
+            self.columns = Columns::new(names, &self.rows.options.maps)?;
         }
-        let cells = license.into_values().map(cell_text).collect();
-        self.rows.exact(Row { line, columns: &self.columns, cells })
+        match values.into_iter().map(cell).collect() {
+            Ok(cells) => self.rows.exact(Row { line, columns: &self.columns, cells }),
+            Err(_) => self.rows.refuse(line, "a text has a \\u escape that is only half of a character"),
+        }
     }
 }
 
@@ -157,11 +199,11 @@ impl<'de> Visitor<'de> for &mut Licenses<'_, '_> {
     fn visit_map<A: MapAccess<'de>>(self, mut reply: A) -> Result<Self::Value, A::Error> {
         self.place.line.set(None);
         let mut stated = None;
-        while let Some((name, value)) = reply.next_entry::<String, Value>()? {
-            match value {
-                Value::Object(license) => self.take(license)?,
-                Value::Array(_) => return Err(de::Error::custom("the list of licenses must be the whole file")),
-                count if name == "count" => stated = count.as_u64().or_else(|| count.as_str()?.parse().ok()),
+        while let Some((name, value)) = reply.next_entry::<String, Box<RawValue>>()? {
+            match value.get().as_bytes().first() {
+                Some(b'{') => self.take(serde_json::from_str(value.get()).map_err(de::Error::custom)?)?,
+                Some(b'[') => return Err(de::Error::custom("the list of licenses must be the whole file")),
+                _ if name == "count" => stated = cell(value).ok().and_then(|count| count.parse().ok()),
                 _ => {}
             }
         }

@@ -1,18 +1,17 @@
 //! Licenses from an xlsx workbook.
 
-use std::io::{self, Read, Seek};
+use std::io::{Read, Seek};
 
 use calamine::{DataRef, Reader, Xlsx};
 use chrono::{NaiveTime, SubsecRound};
 
-use super::FileError;
 use super::columns::{HEADER_SEARCH_ROWS, find_header};
 use super::rows::{Row, Rows, is_blank};
+use super::{FileError, workbook_limits};
 use crate::formats::tables::scanner::MAX_ROW_BYTES;
 
-/// The shared strings and styles are held in memory whole. Sheets are streamed.
-const MAX_SHARED_BYTES: u64 = 64 << 20;
-const MAX_SHEET_BYTES: u64 = 1 << 30;
+/// Of memory, while it is open.
+const LARGE_WORKBOOK_BYTES: u64 = 32 << 20;
 const MAX_COLUMNS: usize = 16_384;
 
 /// A spreadsheet keeps 15 digits of a number and turns the rest into zeros.
@@ -25,8 +24,10 @@ struct Header {
     has_key: bool,
 }
 
-pub fn read(mut input: impl Read + Seek, rows: &mut Rows<'_>) -> Result<(), FileError> {
-    check_archive(&mut input)?;
+pub fn read(mut input: impl Read + Seek, before_large: &dyn Fn(), rows: &mut Rows<'_>) -> Result<(), FileError> {
+    if workbook_limits::check(&mut input)? > LARGE_WORKBOOK_BYTES {
+        before_large();
+    }
     let mut workbook = Xlsx::new(input).map_err(damaged)?;
     let header = choose_sheet(&mut workbook, rows)?;
     let columns = rows.columns(header.headings)?;
@@ -36,23 +37,6 @@ pub fn read(mut input: impl Read + Seek, rows: &mut Rows<'_>) -> Result<(), File
         }
         Ok(true)
     })
-}
-
-/// Unpacks every part into nothing: that verifies its checksum, and measures what a header could lie about.
-fn check_archive(input: impl Read + Seek) -> Result<(), FileError> {
-    let mut archive = zip::ZipArchive::new(input).map_err(damaged)?;
-    if archive.index_for_name("[Content_Types].xml").is_none() {
-        return Err(FileError::Unsupported("a zip archive but no xlsx workbook; unpack it, or save it as xlsx or CSV"));
-    }
-    let (mut shared, mut sheets) = (MAX_SHARED_BYTES, MAX_SHEET_BYTES);
-    for index in 0..archive.len() {
-        let part = archive.by_index(index).map_err(damaged)?;
-        let is_sheet = part.name().is_ok_and(|name| name.contains("worksheets/sheet") && name.ends_with(".xml"));
-        let left = if is_sheet { &mut sheets } else { &mut shared };
-        let size = io::copy(&mut part.take(*left + 1), &mut io::sink()).map_err(damaged)?;
-        *left = left.checked_sub(size).ok_or(FileError::Unsupported("too large a workbook; save it as CSV"))?;
-    }
-    Ok(())
 }
 
 fn choose_sheet(workbook: &mut Xlsx<impl Read + Seek>, rows: &Rows<'_>) -> Result<Header, FileError> {
@@ -141,6 +125,6 @@ fn cell_text(value: &DataRef<'_>, number_format: &str) -> String {
     }
 }
 
-fn damaged(cause: impl ToString) -> FileError {
-    FileError::Workbook(cause.to_string())
+pub fn damaged(cause: impl ToString) -> FileError {
+    FileError::Workbook(super::shortened(&cause.to_string()))
 }

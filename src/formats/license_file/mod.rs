@@ -1,5 +1,6 @@
 //! Files of licenses: the dumps, JSON, tables and workbooks that an import reads, and what an export writes.
 
+mod bounded_json;
 mod calendar;
 mod columns;
 mod details;
@@ -9,6 +10,7 @@ mod from_dump;
 mod from_json;
 mod from_table;
 mod from_workbook;
+mod meanings;
 mod names;
 mod record;
 #[cfg(test)]
@@ -17,6 +19,7 @@ mod rows;
 mod source;
 #[cfg(test)]
 mod tests;
+mod workbook_limits;
 
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
@@ -28,6 +31,7 @@ use std::sync::atomic::AtomicU64;
 use encoding_rs::Encoding;
 pub use export::{ExportFormat, Exporter};
 pub use field::{ColumnMap, Field};
+pub use meanings::{Meanings, SeatsMeaning, TrialDays};
 pub use record::Record;
 pub use rows::Row;
 use serde::Serialize;
@@ -109,6 +113,8 @@ pub enum FileError {
     NoLicensesInJson,
     #[error("the JSON cannot be read: {0}")]
     Json(serde_json::Error),
+    #[error("the headings are larger than 1 MiB")]
+    LongHeadings,
     #[error("the workbook is cut short or damaged: {0}")]
     Workbook(String),
     #[error(transparent)]
@@ -124,8 +130,11 @@ pub enum FileError {
 /// What a row of a file turned out to be.
 pub enum Found<'a> {
     License(Box<Record>, &'a Row<'a>),
-    /// The same as an earlier row.
-    Repeat,
+    /// The same as the row on an earlier line.
+    Repeat {
+        line: u64,
+        first_line: u64,
+    },
     Bad(Vec<Problem>),
 }
 
@@ -139,7 +148,7 @@ pub fn read(
     let calendar = calendar::Calendar::new(file, options);
     // Hashes stand in for the keys and rows, so that a million take 34 MiB.
     let (hasher, mut seen) = (RandomState::new(), HashMap::new());
-    source::scan(file, position, options, &mut |row| {
+    source::scan_with_notice(file, position, options, &|| calendar.settle_early(), &mut |row| {
         let row = match row {
             Ok(row) => row,
             Err(problem) => return each(Found::Bad(vec![problem])),
@@ -151,7 +160,9 @@ pub fn read(
                 unseen.insert((row.line as u32, content));
                 Found::License(Box::new(record), &row)
             }
-            (Ok(_), Entry::Occupied(earlier)) if earlier.get().1 == content => Found::Repeat,
+            (Ok(_), Entry::Occupied(earlier)) if earlier.get().1 == content => {
+                Found::Repeat { line: row.line, first_line: earlier.get().0.into() }
+            }
             (Ok(_), Entry::Occupied(earlier)) => {
                 let cause = format!("line {} has the same key, with other values", earlier.get().0);
                 Found::Bad(vec![row.problem(Field::Key, cause)])
@@ -175,4 +186,9 @@ pub fn excerpt(text: &str) -> String {
         Some((end, _)) => format!("{:?}", format!("{}…", &text[..end])),
         None => format!("{text:?}"),
     }
+}
+
+/// For a message that may quote a whole cell. A report keeps thousands of them.
+fn shortened(text: &str) -> String {
+    text.char_indices().nth(400).map_or_else(|| text.to_owned(), |(end, _)| format!("{}…", &text[..end]))
 }

@@ -1,6 +1,6 @@
 //! What a row says of a license.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use chrono::{NaiveDate, SubsecRound};
 use serde_json::Value;
@@ -8,13 +8,15 @@ use serde_json::Value;
 use super::calendar::Calendar;
 use super::details::Details;
 use super::field::{Field, fold};
+use super::meanings::{Meanings, SeatsMeaning};
 use super::{Problem, Row, excerpt, names};
 use crate::domain::amount;
 use crate::domain::license::{License, Stage, State};
-use crate::domain::license_edit::LicenseEdit;
+use crate::domain::license_edit::{LicenseEdit, check_data};
 use crate::domain::plan::Kind;
 use crate::domain::product::ProductKind;
-use crate::domain::seat::Via;
+use crate::domain::seat::{UNLIMITED, Via};
+use crate::domain::staging::StagingHosts;
 use crate::domain::time::{Time, end_of_day, start_of_day};
 use crate::formats::tables::dates::Moment;
 use crate::formats::updatepulse::input;
@@ -25,6 +27,7 @@ pub struct Record {
     pub package_type: Option<ProductKind>,
     pub issued_at: Option<Time>,
     status: Option<(State, Option<Stage>)>,
+    /// May be 0, which only a flag can give a meaning.
     seat_limit: Option<i32>,
     sites: Vec<String>,
     machines: Vec<String>,
@@ -88,7 +91,14 @@ impl Record {
     }
 
     /// Lays what the row says over a `license` that has its key, product, plan and issue date.
-    pub fn fill(mut self, row: &Row<'_>, license: &mut License, now: Time) {
+    pub fn fill(
+        mut self,
+        row: &Row<'_>,
+        license: &mut License,
+        meanings: Meanings,
+        staging_hosts: &StagingHosts,
+        now: Time,
+    ) -> Result<(), Vec<Problem>> {
         let text = |field| row.get(field).to_owned();
         let given = |field| Some(text(field)).filter(|text| !text.is_empty());
         (license.owner_name, license.email) = (text(Field::Name), text(Field::Email));
@@ -97,12 +107,17 @@ impl Record {
         for (field, key) in [(Field::HmacKey, &mut license.hmac_key), (Field::CryptoKey, &mut license.crypto_key)] {
             *key = given(field).unwrap_or_else(|| std::mem::take(key));
         }
-        license.seat_limit = self.seat_limit.unwrap_or(license.seat_limit);
+        license.staff_notes = given(Field::StaffNotes);
         license.api_owner = given(Field::ApiOwner).or(self.data.api_owner.take().flatten());
         license.next_deactivation = self.next_deactivation.or(self.data.next_deactivation.flatten());
         license.data = self.data.data.take().unwrap_or_default();
 
-        self.fill_seats(license, now);
+        if let Some(details) = &mut self.details {
+            (license.terms, license.seats) = (std::mem::take(&mut details.terms), details.take_seats());
+        }
+        self.fill_seats(license, staging_hosts, now);
+        let limited = self.fill_seat_limit(license, meanings).map_err(|cause| row.problem(Field::Seats, cause));
+        let ended = self.end_trial(row, license, meanings).map_err(|cause| row.problem(Field::Status, cause));
         self.fill_dates(row, license, now);
         let (state, stage) = self.status.unzip();
         match self.details {
@@ -114,25 +129,66 @@ impl Record {
                 license.bound |= license.stage == Stage::Deactivated;
             }
         }
+        let problems: Vec<_> = ended.err().into_iter().chain(limited.err()).collect();
+        if problems.is_empty() { Ok(()) } else { Err(problems) }
     }
 
-    fn fill_seats(&self, license: &mut License, now: Time) {
-        license.seats = self.details.iter().flat_map(Details::seats).collect();
+    /// The columns that people edit say who is seated. Those of an export's seats that they list keep their history.
+    fn fill_seats(&self, license: &mut License, staging_hosts: &StagingHosts, now: Time) {
+        let lists = |names: &[String], of_sites: bool| {
+            license.held_seats().filter(|seat| (seat.via == Via::Site) == of_sites).map(|seat| &seat.name).eq(names)
+        };
+        if lists(&self.sites, true) && lists(&self.machines, false) {
+            return;
+        }
         let exported: HashMap<_, _> = license.seats.iter().map(|seat| (seat.name.clone(), seat.position)).collect();
         let mut names: Vec<_> = self.sites.iter().chain(&self.machines).map(String::as_str).collect();
-        names.sort_by_key(|name| exported.get(*name).unwrap_or(&i32::MAX));
+        names.sort_by_cached_key(|name| exported.get(*name).unwrap_or(&i32::MAX));
         license.list_seats(names, now);
-        for seat in license.seats.iter_mut().filter(|seat| !exported.contains_key(&seat.name)) {
-            if self.machines.contains(&seat.name) {
-                seat.via = Via::Engine;
-            }
+        let machines: HashSet<_> = self.machines.iter().filter(|name| !exported.contains_key(*name)).collect();
+        for seat in license.seats.iter_mut().filter(|seat| machines.contains(&seat.name)) {
+            seat.via = Via::Engine;
         }
+        license.mark_staging_sites(staging_hosts);
+    }
+
+    fn fill_seat_limit(&self, license: &mut License, meanings: Meanings) -> Result<(), String> {
+        let (choices, taken) = (SeatsMeaning::CHOICES, license.seat_counts().taken());
+        let meaning = match (self.seat_limit, meanings.empty_seats) {
+            (Some(0), _) => meanings.zero_seats.ok_or_else(|| {
+                format!(
+                    "a limit of 0 is unlimited in some systems and none in others; pass --zero-seats with {choices}"
+                )
+            })?,
+            (Some(limit), _) => SeatsMeaning::Limit(limit),
+            (None, _) if self.details.as_ref().is_some_and(|details| details.unlimited) => {
+                SeatsMeaning::Limit(UNLIMITED)
+            }
+            (None, Some(meaning)) => meaning,
+            (None, None) if taken <= license.seat_limit => SeatsMeaning::Plan,
+            (None, None) => {
+                return Err(format!(
+                    "the row lists {taken} sites or machines, but no limit; pass --empty-seats with {choices}"
+                ));
+            }
+        };
+        license.seat_limit = meaning.limit(license);
+        Ok(())
+    }
+
+    /// Only a trial plan knows how long a trial runs. Any other would give it a paid license's term.
+    fn end_trial(&mut self, row: &Row<'_>, license: &License, meanings: Meanings) -> Result<(), &'static str> {
+        if self.expires_at.is_none() && license.kind() != Kind::Trial && is_trial(&fold(row.get(Field::Status))) {
+            let unknown = "the trial has no end; give it an expiry or a trial plan, or pass --trial-days";
+            self.expires_at = meanings.trial_days.ok_or(unknown)?.end(license.issued_at);
+        }
+        Ok(())
     }
 
     /// The plan decides a date whose column the file lacks. An empty cell means no end, but a trial always has one.
     fn fill_dates(&self, row: &Row<'_>, license: &mut License, now: Time) {
-        if self.expires_at.is_some() {
-            license.start(now);
+        if let Some(until) = self.expires_at {
+            license.sell_until(until, now);
         }
         let empty_is_endless = self.details.is_some() || license.kind() != Kind::Trial;
         for (field, read, date) in [
@@ -156,7 +212,7 @@ fn restore(details: Details, status: Option<State>, license: &mut License) {
     };
     (license.stage, license.started, license.bound) = (details.stage, details.started, details.bound);
     (license.transfers_used, license.meters) = (details.transfers_used, details.meters());
-    license.terms = details.terms;
+    (license.deactivations, license.deactivated_at) = (details.deactivations, details.deactivated_at);
 }
 
 fn status(text: &str) -> Result<(State, Option<Stage>), String> {
@@ -165,28 +221,43 @@ fn status(text: &str) -> Result<(State, Option<Stage>), String> {
         "onhold" | "paused" => State::Suspended,
         // Other systems let these be undone, and so does a block.
         "disabled" | "cancelled" | "canceled" | "terminated" | "refunded" => State::Blocked,
-        "valid" | "enabled" | "trial" | "grace" => State::Active,
+        "valid" | "enabled" | "grace" => State::Active,
+        // A key that is not yet in use. Having no seats makes it pending.
+        "inactive" => State::Active,
+        _ if is_trial(&word) => State::Active,
         _ if let Ok(status) = input::status(&word) => return Ok(status),
         _ => word.parse().map_err(|_| {
-            let known = "active, pending, activated, deactivated, suspended, on-hold, expired, blocked or revoked";
+            let known = "active, inactive, trial, pending, activated, deactivated, suspended, on-hold, expired, blocked or revoked";
             format!("{} is not a status; write {known}", excerpt(text))
         })?,
     };
     Ok((state, None))
 }
 
+fn is_trial(status: &str) -> bool {
+    matches!(status, "trial" | "trialing")
+}
+
 fn seat_limit(text: &str) -> Result<i32, String> {
+    if text.trim().eq_ignore_ascii_case("unlimited") {
+        return Ok(UNLIMITED);
+    }
     // 1.000 is one or a thousand, depending on where it was written.
     let ambiguous = text.rsplit_once(['.', ',']).is_some_and(|(_, fraction)| fraction.len() == 3);
     let number = amount::parse(&text.replace(',', ".")).ok().filter(|number| number.is_integer() && !ambiguous);
-    let seats = number.and_then(|number| i32::try_from(number).ok()).filter(|seats| *seats >= 1);
-    seats.ok_or_else(|| format!("{} is not a number of seats; write 1 or more, in digits alone", excerpt(text)))
+    let seats = number.and_then(|number| i32::try_from(number).ok()).filter(|seats| *seats >= 0);
+    seats.ok_or_else(|| {
+        format!("{} is not a number of seats; write 1 or more in digits alone, or unlimited", excerpt(text))
+    })
 }
 
 /// UpdatePulse keeps two of its own fields among the vendor's. An export has columns for them.
 fn data(text: &str, is_export: bool) -> Result<LicenseEdit, String> {
     match serde_json::from_str(text).map_err(|error| format!("must be a JSON object: {error}"))? {
-        Value::Object(data) if is_export => Ok(LicenseEdit { data: Some(data), ..LicenseEdit::default() }),
+        Value::Object(data) if is_export => {
+            check_data(&data).map_err(|problem| problem.message)?;
+            Ok(LicenseEdit { data: Some(data), ..LicenseEdit::default() })
+        }
         Value::Null | Value::Bool(false) => Ok(LicenseEdit::default()),
         other => input::data(&other),
     }

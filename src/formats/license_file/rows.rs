@@ -4,8 +4,9 @@ use std::borrow::Cow;
 
 use super::columns::Columns;
 use super::field::Field;
-use super::{FileError, Problem, ReadOptions, Summary, UsedColumn, excerpt};
+use super::{FileError, Problem, ReadOptions, Summary, UsedColumn, excerpt, shortened};
 use crate::formats::tables::cell;
+use crate::formats::tables::scanner::MAX_ROW_BYTES;
 use crate::formats::text;
 
 const TOTALS: [&str; 5] = ["total", "totals", "sum", "subtotal", "grandtotal"];
@@ -25,7 +26,18 @@ impl Row<'_> {
 
     pub fn problem(&self, field: Field, cause: impl Into<String>) -> Problem {
         let column = self.columns.heading(field).unwrap_or(field.name());
-        Problem { line: self.line, column: Some(column.to_owned()), cause: cause.into() }
+        Problem { line: self.line, column: Some(shortened(column)), cause: shortened(&cause.into()) }
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.cells.iter().map(String::len).sum()
+    }
+
+    /// Only the cells that list seats may be large.
+    fn is_too_large(&self) -> bool {
+        let seats: usize =
+            [Field::Sites, Field::Machines, Field::Details].map(|field| self.get(field).len()).iter().sum();
+        self.bytes() - seats > MAX_ROW_BYTES
     }
 }
 
@@ -40,6 +52,9 @@ pub struct Rows<'a> {
 impl Rows<'_> {
     /// Checks a table's headings and notes those that go unused.
     pub fn columns(&mut self, headings: Vec<String>) -> Result<Columns, FileError> {
+        if headings.iter().map(String::len).sum::<usize>() > MAX_ROW_BYTES {
+            return Err(FileError::LongHeadings);
+        }
         let columns = Columns::new(headings, &self.options.maps)?.complete(&self.options.maps)?;
         columns.unused().for_each(|heading| self.unused(heading));
         let used = Field::ALL.iter().filter_map(|&field| Some((field.name(), columns.heading(field)?.to_owned())));
@@ -55,6 +70,10 @@ impl Rows<'_> {
 
     pub fn decode(&mut self, bytes: Vec<u8>, line: u64) -> Result<String, FileError> {
         String::from_utf8(bytes).or_else(|not_utf8| {
+            // Decoding can triple a cell, and the large ones of an export are UTF-8.
+            if not_utf8.as_bytes().len() > MAX_ROW_BYTES {
+                return Err(FileError::UnknownCodePage { line });
+            }
             let text = text::utf8_or_western(not_utf8.as_bytes()).map_err(|_| FileError::UnknownCodePage { line })?;
             self.note_western(&text, line);
             Ok(text.into_owned())
@@ -78,6 +97,9 @@ impl Rows<'_> {
 
     /// Takes a row that a program wrote, whose text is exact.
     pub fn exact(&mut self, row: Row<'_>) -> Result<(), FileError> {
+        if row.is_too_large() {
+            return self.refuse(row.line, "the row is larger than 1 MiB, not counting its seats");
+        }
         (self.each)(Ok(row))
     }
 

@@ -33,12 +33,23 @@ pub fn scan<'a>(
     options: &'a ReadOptions,
     each: &'a mut EachRow<'a>,
 ) -> Result<Summary, FileError> {
+    scan_with_notice(file, position, options, &|| {}, each)
+}
+
+/// Like [`scan`], and calls `before_large_workbook` before it takes the memory for one.
+pub fn scan_with_notice<'a>(
+    file: &File,
+    position: &AtomicU64,
+    options: &'a ReadOptions,
+    before_large_workbook: &dyn Fn(),
+    each: &'a mut EachRow<'a>,
+) -> Result<Summary, FileError> {
     let mut rows = Rows { options, summary: Summary::default(), each };
     let mut input = Cursor { file, position };
     let magic = read_head(&mut input, 4)?;
     input.rewind()?;
     rows.summary.format = if magic == ZIP {
-        from_workbook::read(BufReader::new(input), &mut rows).map(|()| Format::Xlsx)
+        from_workbook::read(BufReader::new(input), before_large_workbook, &mut rows).map(|()| Format::Xlsx)
     } else if magic.starts_with(GZIP) {
         scan_text(Gunzipped(MultiGzDecoder::new(input)), &mut rows)
     } else {

@@ -44,11 +44,21 @@ fn gzip(bytes: &[u8]) -> Vec<u8> {
 
 /// A workbook whose style 1 is a date and style 2 is the number format `000`.
 fn workbook(sheets: &[(&str, &str)]) -> Vec<u8> {
+    workbook_with(sheets, &[])
+}
+
+/// Each of `parts` is added, or takes the place of the usual part of its name.
+fn workbook_with(sheets: &[(&str, &str)], parts: &[(&str, &str)]) -> Vec<u8> {
     let mut archive = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
+    let mut names = std::collections::HashSet::new();
     let mut add = |name: &str, xml: &str| {
+        if !names.insert(name.to_owned()) {
+            return;
+        }
         archive.start_file(name, zip::write::SimpleFileOptions::default()).unwrap();
         archive.write_all(xml.as_bytes()).unwrap();
     };
+    parts.iter().for_each(|(name, xml)| add(name, xml));
     let kind = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
     let (mut listed, mut related) = (String::new(), String::new());
     for (id, (name, rows)) in sheets.iter().enumerate() {
@@ -123,6 +133,59 @@ fn a_workbook_reads_as_it_is_shown() {
     assert!(refusal(&twice).contains("--table"));
     assert_eq!(scan_with(&twice, &ReadOptions { table: Some("2030".into()), ..Default::default() }).unwrap().0, found);
     assert!(refusal(&twice[..twice.len() - 30]).contains("cut short"));
+}
+
+#[test]
+fn a_workbook_that_would_fill_the_memory_is_refused_unopened() {
+    let (long, runs) = ("y".repeat(1 << 20), "<r><t>yyyyyyyy</t></r>".repeat(50_000));
+    let sheet = |cell: String| {
+        ("xl/worksheets/sheet0.xml", format!("<worksheet><sheetData><row>{cell}</row></sheetData></worksheet>"))
+    };
+    let format = format!(r#"<numFmts><numFmt numFmtId="164" formatCode="{}"/></numFmts>"#, &long[..500_000]);
+    let styles = |xml: String| ("xl/styles.xml", format!("<styleSheet>{xml}</styleSheet>"));
+    for ((name, xml), cause) in [
+        (sheet(texts(&[&long])), "1 MiB"),
+        (sheet(format!(r#"<c t="inlineStr"><is>{runs}</is></c>"#)), "1 MiB"),
+        (sheet(format!("<c><f>{long}</f></c>")), "1 MiB"),
+        (sheet(format!(r#"<c a="{long}"/>"#)), "1 MiB"),
+        (sheet(format!("<!--{long}-->")), "1 MiB"),
+        (sheet("<a>".repeat(100)), "nested too deeply"),
+        (sheet("<c><is><t></c>".to_owned()), "damaged"),
+        (("XL\\SharedStrings.xml", format!("<sst><si>{runs}</si></sst>")), "1 MiB"),
+        (("xl/theme/theme1.xml", format!("<theme>{long}</theme>")), "1 MiB"),
+        (styles(format!("<cellXfs>{}</cellXfs>", "<xf/>".repeat(140_000))), "too large a workbook"),
+        (
+            styles(format!("{format}<cellXfs>{}</cellXfs>", r#"<xf numFmtId="164"/>"#.repeat(100))),
+            "too large a workbook",
+        ),
+    ] {
+        let bytes = workbook_with(&[("A", "")], &[(name, &xml)]);
+        let refusal = workbook_limits::check(std::io::Cursor::new(&bytes)).unwrap_err().to_string();
+        assert!(refusal.contains(cause), "{}: {refusal}", &xml[..60]);
+    }
+}
+
+#[test]
+fn only_the_parts_that_are_read_are_measured_whatever_their_names() {
+    let (long, table) = ("y".repeat(1 << 20), format!("<row>{}</row><row>{}</row>", texts(&["key"]), texts(&["A"])));
+    let image = ("xl/media/image1.bmp", long.as_str());
+    assert_eq!(rows(workbook_with(&[("A", &table)], &[image])), ["A||"]);
+    let link = r#"<Relationships><Relationship Id="r0" Type="a/worksheet" Target="media/image1.bmp"/></Relationships>"#;
+    assert!(refusal(workbook_with(&[("A", &table)], &[image, ("xl/_rels/workbook.xml.rels", link)])).contains("1 MiB"));
+}
+
+#[test]
+fn only_the_seats_of_a_row_may_be_large() {
+    let long = "y".repeat(1 << 20);
+    for file in [format!("key,name\nA,{long}\n"), format!("[\n{{\"key\": \"A\", \"name\": \"{long}\"}}]")] {
+        assert_eq!(rows(&file), ["line 2: the row is larger than 1 MiB, not counting its seats"]);
+        assert_eq!(rows(file.replace("name", "machines")), ["A||"]);
+    }
+}
+
+#[test]
+fn a_number_in_json_keeps_its_digits() {
+    assert_eq!(rows(r#"[{"key": 123456789012345678901234}]"#), ["123456789012345678901234||"]);
 }
 
 #[test]

@@ -5,13 +5,15 @@
 
 use std::io::{self, Read};
 
-use super::scanner::{MAX_ROW_BYTES, Scanner, keep};
+use super::scanner::{MAX_EXPORT_ROW_BYTES, Scanner};
+
+const MAX_CELLS: usize = 50_000;
 
 #[derive(Debug, thiserror::Error)]
 pub enum DelimitedError {
     #[error("a quote on line {line} is never closed; the file may be cut short")]
     OpenQuote { line: u64 },
-    #[error("the row on line {line} is larger than 1 MiB")]
+    #[error("the row on line {line} is larger than 64 MiB, or has more than {MAX_CELLS} cells")]
     TooLarge { line: u64 },
     #[error("a quoted cell on line {line} runs on to line {end} and has text after its closing quote")]
     StrayQuote { line: u64, end: u64 },
@@ -34,7 +36,7 @@ pub struct Delimited<R> {
 
 impl<R: Read> Delimited<R> {
     pub fn new(input: R, separator: u8) -> Self {
-        Self { scanner: Scanner::new(input), separator }
+        Self { scanner: Scanner::keeping(input, MAX_EXPORT_ROW_BYTES), separator }
     }
 
     pub fn next(&mut self) -> Result<Option<DelimitedRow>, DelimitedError> {
@@ -45,9 +47,9 @@ impl<R: Read> Delimited<R> {
         let (line, mut cells, mut size) = (self.scanner.line(), Vec::new(), 0);
         loop {
             let cell = self.cell()?;
-            size += cell.len() + size_of::<Vec<u8>>();
+            size += cell.len();
             cells.push(cell);
-            if size > MAX_ROW_BYTES {
+            if size > MAX_EXPORT_ROW_BYTES || cells.len() > MAX_CELLS {
                 return Err(DelimitedError::TooLarge { line });
             }
             match self.scanner.next()? {
@@ -85,7 +87,9 @@ impl<R: Read> Delimited<R> {
             if !self.scanner.eat(b'"')? {
                 return Ok(());
             }
-            keep(cell, b'"');
+            if cell.len() <= MAX_EXPORT_ROW_BYTES {
+                cell.push(b'"');
+            }
         }
     }
 }
@@ -118,8 +122,8 @@ mod tests {
 
     #[test]
     fn a_row_is_bounded() {
-        for byte in [b'x', b','] {
-            assert!(matches!(rows(&vec![byte; MAX_ROW_BYTES + 1]), Err(DelimitedError::TooLarge { line: 1 })));
+        for (byte, most) in [(b'x', MAX_EXPORT_ROW_BYTES), (b',', MAX_CELLS)] {
+            assert!(matches!(rows(&vec![byte; most + 1]), Err(DelimitedError::TooLarge { line: 1 })));
         }
     }
 

@@ -4,16 +4,23 @@ use std::io::{self, BufRead, BufReader, Read};
 
 /// The most that one row of a file may hold. It bounds the memory that reading takes.
 pub const MAX_ROW_BYTES: usize = 1 << 20;
+/// The same for CSV and JSON, in which an export lists all of a license's seats.
+pub const MAX_EXPORT_ROW_BYTES: usize = 64 << 20;
 
 pub struct Scanner<R> {
     input: BufReader<R>,
     line: u64,
     after_return: bool,
+    max_kept: usize,
 }
 
 impl<R: Read> Scanner<R> {
     pub fn new(input: R) -> Self {
-        Self { input: BufReader::with_capacity(64 << 10, input), line: 1, after_return: false }
+        Self::keeping(input, MAX_ROW_BYTES)
+    }
+
+    pub fn keeping(input: R, max_kept: usize) -> Self {
+        Self { input: BufReader::with_capacity(64 << 10, input), line: 1, after_return: false, max_kept }
     }
 
     /// Lines end in LF, CRLF or CR, and the first is 1.
@@ -44,13 +51,13 @@ impl<R: Read> Scanner<R> {
         Ok(found)
     }
 
-    /// Consumes bytes up to the first for which `stop` holds. `kept` stops growing once it is past [`MAX_ROW_BYTES`].
+    /// Consumes bytes up to the first for which `stop` holds. `kept` stops growing once it is past the limit.
     pub fn take_until(&mut self, kept: &mut Vec<u8>, stop: impl Fn(u8) -> bool) -> io::Result<()> {
         loop {
             let buffer = self.input.fill_buf()?;
             let ends_run = |&byte: &u8| byte == b'\n' || byte == b'\r' || stop(byte);
             let length = buffer.iter().position(ends_run).unwrap_or(buffer.len());
-            if kept.len() <= MAX_ROW_BYTES {
+            if kept.len() <= self.max_kept {
                 kept.extend_from_slice(&buffer[..length]);
             }
             self.input.consume(length);
@@ -58,7 +65,9 @@ impl<R: Read> Scanner<R> {
             match self.peek()? {
                 Some(byte) if !stop(byte) => {
                     self.next()?;
-                    keep(kept, byte);
+                    if kept.len() <= self.max_kept {
+                        kept.push(byte);
+                    }
                 }
                 _ => return Ok(()),
             }

@@ -49,3 +49,25 @@ async fn an_export_is_filtered_and_holds_no_formula() {
     let nothing = keystead(&shop.database_url, SECRET_KEY, &["export", "--json", "--state", "revoked"]).await;
     assert_eq!(serde_json::from_slice::<Value>(&nothing.stdout).unwrap(), json!([]));
 }
+
+#[tokio::test]
+async fn a_large_license_among_small_ones_is_rebuilt_with_every_seat() {
+    let shop = Shop::open().await;
+    let machines: Vec<_> = (0..12_000).map(|number| format!("machine-{number}")).collect();
+    let rows = json!([
+        {"key": "A", "seats": "unlimited", "staff_notes": "pays late"},
+        {"key": "LARGE", "seats": 12_001, "machines": machines},
+        {"key": "C"},
+    ]);
+    import(&shop, rows.to_string(), &["--plan", "lifetime"]).await;
+
+    for format in ["csv", "json"] {
+        let (other, file) = (Shop::open().await, export(&shop, &["--format", format]).await);
+        assert_holds(&import(&other, &file, &[]).await, json!({"imported": 3, "warnings": []}));
+        assert!(export(&other, &["--format", format]).await == file);
+        assert_eq!(count(&other.database_url, "activations").await, 12_000);
+        assert_holds(&other.show("A").await, json!({"seats": null, "staff_notes": "pays late"}));
+        other.engine("activate", "LARGE", "the last").await.expect(200);
+        assert_ne!(other.engine("activate", "LARGE", "one too many").await.status, 200);
+    }
+}

@@ -3,6 +3,7 @@
 mod backup;
 mod export;
 mod import;
+mod meanings;
 
 use std::io::Write;
 

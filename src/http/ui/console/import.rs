@@ -15,18 +15,21 @@ use crate::http::server::caller::Caller;
 use crate::http::ui::{Failure, Form, Posted, Queried, Upload, counted};
 use crate::service::Error;
 use crate::service::data::export::{self, ExportFormat};
-use crate::service::data::import::{self, ImportOptions, ImportReport, ReadOptions};
+use crate::service::data::import::{self, ImportOptions, ImportReport, Meanings, ReadOptions};
 
 const PATH: &str = "/admin/import";
 const PROBLEMS_SHOWN: usize = 100;
 /// Each option's field, the flag that the importer's messages call it by, and its label here.
-const OPTIONS: [(&str, &str, &str); 6] = [
+const OPTIONS: [(&str, &str, &str); 9] = [
     ("product", "--product", "Product"),
     ("plan", "--plan", "Plan"),
     ("map", "--map", "Columns"),
     ("date_order", "--date-order", "Date order"),
     ("encoding", "--encoding", "Encoding"),
     ("table", "--table", "Table or sheet"),
+    ("zero_seats", "--zero-seats", "Seat limit of 0"),
+    ("empty_seats", "--empty-seats", "Empty seat limit"),
+    ("trial_days", "--trial-days", "Days of a trial"),
 ];
 
 #[derive(Template)]
@@ -99,6 +102,11 @@ fn options(form: &mut Form, is_confirmed: bool) -> ImportOptions {
             encoding: form.read("encoding", |name| parse_encoding(name).map_err(String::from)),
             table: form.optional("table"),
         },
+        meanings: Meanings {
+            zero_seats: form.read("zero_seats", str::parse),
+            empty_seats: form.read("empty_seats", str::parse),
+            trial_days: form.read("trial_days", str::parse),
+        },
         product: form.optional("product"),
         plan: form.optional("plan"),
         dry_run: !is_confirmed,
@@ -115,7 +123,10 @@ fn without_flags(mut error: Error) -> Error {
 }
 
 fn name_fields(message: &str) -> String {
-    let message = message.replace("pass --", "set --").replace(" dmy or --date-order mdy", "");
+    let message = message
+        .replace("-seats with ", "-seats to ")
+        .replace("pass --", "set --")
+        .replace(" dmy or --date-order mdy", "");
     OPTIONS.iter().fold(message, |message, (_, flag, label)| message.replace(flag, &format!("“{label}”")))
 }
 

@@ -1,6 +1,7 @@
 //! Licenses in, from a file. One thread reads and checks rows while the database stores the batch before.
 
 mod reading;
+mod remarks;
 
 use std::collections::BTreeSet;
 use std::fs::File;
@@ -12,7 +13,7 @@ use tokio::sync::mpsc;
 use crate::domain::event::{Actor, EventKind};
 use crate::domain::license::{License, fold_key};
 use crate::domain::text;
-pub use crate::formats::license_file::{Problem, ReadOptions, Summary};
+pub use crate::formats::license_file::{Meanings, Problem, ReadOptions, Summary};
 use crate::service::catalog::products;
 use crate::service::runtime::change::Change;
 use crate::service::{App, Error, Result};
@@ -26,6 +27,7 @@ const LARGE_FILE_BYTES: u64 = 256 << 10;
 #[derive(Clone, Debug, Default)]
 pub struct ImportOptions {
     pub read: ReadOptions,
+    pub meanings: Meanings,
     /// For rows that name no product.
     pub product: Option<String>,
     /// For rows that name no plan.
@@ -70,7 +72,8 @@ pub async fn licenses(
     let mut report = ImportReport { dry_run: options.dry_run, ..ImportReport::default() };
     let skip_bad_rows = options.skip_bad_rows;
     let (sender, mut batches) = mpsc::channel(1);
-    let reading = Reading::new(change.catalog.clone(), options, change.now, sender)?;
+    let reading =
+        Reading::new(change.catalog.clone(), options, app.settings.staging_hosts.clone(), change.now, sender)?;
     let mut suspended = None;
     if !report.dry_run {
         store::imports::begin(change.conn()).await?;
@@ -125,7 +128,7 @@ async fn store_batch(change: &mut Change<'_>, licenses: &mut Vec<License>) -> Re
     for license in licenses.iter_mut() {
         license.customer_id = license.customer_external_id.as_ref().and_then(|id| customers.get(id)).copied();
     }
-    store::licenses::insert(change.conn(), licenses).await?;
+    store::imports::insert(change.conn(), licenses).await?;
     licenses.retain(|license| license.id != 0);
     Ok(())
 }

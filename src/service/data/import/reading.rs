@@ -7,11 +7,13 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use tokio::sync::mpsc;
 
+use super::remarks::Remarks;
 use super::{ImportOptions, Progress};
 use crate::domain::customer::CustomerRef;
 use crate::domain::license::License;
 use crate::domain::plan::Plan;
 use crate::domain::product::ProductKind;
+use crate::domain::staging::StagingHosts;
 use crate::domain::text;
 use crate::domain::time::Time;
 use crate::formats::license_file::{self, Field, FileError, Found, Problem, Record, Row, Summary, excerpt};
@@ -21,6 +23,8 @@ use crate::service::runtime::catalog_cache::Catalog;
 
 const BATCH_ROWS: u64 = 2000;
 const BATCH_BYTES: usize = 2 << 20;
+/// About what a seat, or a value in `data`, takes in memory beyond its text.
+const ITEM_BYTES: usize = 150;
 const MAX_PROBLEMS: usize = 10_000;
 
 /// More than this means that the wrong column was taken for the product.
@@ -44,20 +48,27 @@ pub struct Findings {
 pub struct Reading {
     catalog: Arc<Catalog>,
     options: ImportOptions,
+    staging_hosts: StagingHosts,
     now: Time,
     sender: mpsc::Sender<Batch>,
     new_products: HashMap<String, ProductKind>,
 }
 
 impl Reading {
-    pub fn new(catalog: Arc<Catalog>, options: ImportOptions, now: Time, sender: mpsc::Sender<Batch>) -> Result<Self> {
+    pub fn new(
+        catalog: Arc<Catalog>,
+        options: ImportOptions,
+        staging_hosts: StagingHosts,
+        now: Time,
+        sender: mpsc::Sender<Batch>,
+    ) -> Result<Self> {
         if let Some(plan) = &options.plan {
             catalog.plan(plan)?;
         }
         if let Some(product) = &options.product {
             text::check_slug("product", product)?;
         }
-        Ok(Self { catalog, options, now, sender, new_products: HashMap::new() })
+        Ok(Self { catalog, options, staging_hosts, now, sender, new_products: HashMap::new() })
     }
 
     /// Blocks. The last batch is always sent, even if it is empty.
@@ -68,19 +79,23 @@ impl Reading {
             sender.blocking_send(Batch { licenses, progress, bad_rows }).map_err(|_| FileError::Stopped)
         };
         let mut findings = Findings::default();
-        let (mut licenses, mut rows, mut bytes, mut unsigned) = (Vec::new(), 0, 0, 0);
+        let (mut licenses, mut rows, mut bytes, mut remarks) = (Vec::new(), 0, 0, Remarks::default());
         let summary = license_file::read(file, &position, &read, |found| {
             match found {
                 Found::License(record, row) => {
                     self.ensure_product_is_known(row)?;
-                    bytes += row.cells.iter().map(String::len).sum::<usize>();
-                    unsigned += u64::from(record.has_sites() && row.get(Field::HmacKey).is_empty());
+                    let has_sites = record.has_sites();
                     match self.license(*record, row) {
-                        Ok(license) => licenses.push(license),
-                        Err(problem) => findings.add_bad_row([problem]),
+                        Ok(license) => {
+                            let values = row.get(Field::Data).matches([',', '[', '{']).count();
+                            bytes += row.bytes() + (license.seats.len() + values) * ITEM_BYTES;
+                            remarks.add_license(&license, row, has_sites, self.options.meanings);
+                            licenses.push(license);
+                        }
+                        Err(problems) => findings.add_bad_row(problems),
                     }
                 }
-                Found::Repeat => findings.repeats += 1,
+                Found::Repeat { line, first_line } => remarks.add_repeat(line, first_line),
                 Found::Bad(problems) => findings.add_bad_row(problems),
             }
             rows += 1;
@@ -91,13 +106,8 @@ impl Reading {
             Ok(())
         })?;
         send(licenses, rows, findings.bad_rows)?;
-        findings.summary = summary;
-        if unsigned > 0 {
-            findings.summary.warnings.push(format!(
-                "Rows with sites but no hmac_key: {unsigned}. If these come from UpdatePulse, their sites get no updates \
-                 until they activate again; import a dump of its table instead."
-            ));
-        }
+        (findings.summary, findings.repeats) = (summary, remarks.repeats);
+        findings.summary.warnings.extend(remarks.warnings());
         Ok(findings)
     }
 
@@ -110,29 +120,28 @@ impl Reading {
         Err(FileError::NoProduct { line: row.line })
     }
 
-    fn license(&mut self, record: Record, row: &Row<'_>) -> Result<License, Problem> {
+    fn license(&mut self, record: Record, row: &Row<'_>) -> Result<License, Vec<Problem>> {
         let catalog = self.catalog.clone();
         let named_plan = cell_or(row, Field::Plan, &self.options.plan);
         let plan = named_plan
-            .map(|id| find_plan(&catalog, id).map_err(|cause| row.problem(Field::Plan, cause)))
+            .map(|id| find_plan(&catalog, id).map_err(|cause| vec![row.problem(Field::Plan, cause)]))
             .transpose()?;
-        let product = self.product(row, plan).map_err(|cause| row.problem(Field::Product, cause))?;
+        let product = self.product(row, plan).map_err(|cause| vec![row.problem(Field::Product, cause)])?;
 
         let mut license = issuing::draft(row.get(Field::Key).to_owned(), plan, record.issued_at.unwrap_or(self.now));
-        let product_kind = match catalog.products.get(&product) {
+        license.package_type = match catalog.products.get(&product) {
             Some(product) => product.kind,
             None => *self.new_products.entry(product.clone()).or_insert(record.package_type.unwrap_or_default()),
         };
-        license.package_type = record.package_type.filter(|_| plan.is_none()).unwrap_or(product_kind);
         license.product = product;
-        record.fill(row, &mut license, self.now);
+        record.fill(row, &mut license, self.options.meanings, &self.staging_hosts, self.now)?;
         license.schedule_expiry_notice(self.now);
 
         let customer = license.customer_external_id.clone().map(CustomerRef::External);
         license.check().and_then(|()| customer.as_ref().map_or(Ok(()), CustomerRef::check)).map_err(|problem| {
             let field = Field::recognize(problem.field).map_or(Field::Key, |(field, _)| field);
             let only_sites = field == Field::Machines && row.get(field).is_empty();
-            row.problem(if only_sites { Field::Sites } else { field }, problem.message)
+            vec![row.problem(if only_sites { Field::Sites } else { field }, problem.message)]
         })?;
         Ok(license)
     }
@@ -167,7 +176,7 @@ impl Reading {
 }
 
 impl Findings {
-    fn add_bad_row(&mut self, problems: impl IntoIterator<Item = Problem>) {
+    fn add_bad_row(&mut self, problems: Vec<Problem>) {
         self.bad_rows += 1;
         let room = MAX_PROBLEMS - self.problems.len();
         self.problems.extend(problems.into_iter().take(room));
