@@ -22,6 +22,13 @@ pub fn looks_like_json(head: &[u8]) -> bool {
     matches!((signs.next(), signs.next()), (Some(b'{'), _) | (Some(b'['), None | Some(b'{' | b']')))
 }
 
+/// As when it was copied from a script or a chat.
+pub fn follows_a_remark(head: &[u8]) -> bool {
+    let is_remark = |line: &&[u8]| ["//", "/*", "#", "```"].iter().any(|start| line.starts_with(start.as_bytes()));
+    let remarks: usize = head.split_inclusive(|&byte| byte == b'\n').take_while(is_remark).map(<[u8]>::len).sum();
+    remarks > 0 && looks_like_json(&head[remarks..])
+}
+
 pub fn read(input: impl Read, rows: &mut Rows<'_>) -> Result<(), FileError> {
     let place = Place::default();
     let input = Tracked { scanner: Scanner::new(input), place: &place, decoded: VecDeque::new() };

@@ -75,6 +75,9 @@ fn scan_text(input: impl Read, rows: &mut Rows<'_>) -> Result<Format, FileError>
         if let Some((_, what)) = UNSUPPORTED.iter().find(|(magic, _)| head.trim_ascii_start().starts_with(magic)) {
             return Err(FileError::Unsupported(what));
         }
+        if from_json::follows_a_remark(&head) {
+            return Err(FileError::Unsupported("JSON with a comment or a code fence before it; remove that"));
+        }
         if head.contains(&0) {
             return Err(FileError::Unsupported("not a SQL dump, JSON, CSV, TSV or xlsx"));
         }

@@ -224,7 +224,7 @@ fn a_refused_file_names_its_cause() {
     let packed = gzip(CLEAN.as_bytes());
     let two_sites =
         "INSERT INTO a_upserv_licenses (`key`) VALUES (1); INSERT INTO b_upserv_licenses (`key`) VALUES (2);";
-    let cases: [(&[u8], &str); 13] = [
+    let cases: [(&[u8], &str); 15] = [
         (b" \n", "empty"),
         (b"key,name,seats\nA,An", "cut short at line 2"),
         (&packed[..packed.len() - 4], "gzip file is cut short"),
@@ -235,6 +235,8 @@ fn a_refused_file_names_its_cause() {
         (b"Nr,Who\n1,Ann\n", "among \"Nr\", \"Who\""),
         (b"key,Key\nA,B\n", "columns 1 and 2"),
         (b"key,name\nA,\xc2\xee\xeb\xea\xee\xe2\n", "line 2 is not UTF-8"),
+        (b"// sales\n[{\"key\": \"A\"}]", "JSON with a comment"),
+        (b"```json\n[\n{\"key\": \"A\"}]\n```", "JSON with a comment"),
         (b"<!DOCTYPE html>", "HTML"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", "save it as xlsx"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a SQL dump"),
