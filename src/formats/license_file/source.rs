@@ -33,12 +33,23 @@ pub fn scan<'a>(
     options: &'a ReadOptions,
     each: &'a mut EachRow<'a>,
 ) -> Result<Summary, FileError> {
+    scan_with_notice(file, position, options, &|| {}, each)
+}
+
+/// Like [`scan`], and calls `before_large_workbook` before it takes the memory for one.
+pub fn scan_with_notice<'a>(
+    file: &File,
+    position: &AtomicU64,
+    options: &'a ReadOptions,
+    before_large_workbook: &dyn Fn(),
+    each: &'a mut EachRow<'a>,
+) -> Result<Summary, FileError> {
     let mut rows = Rows { options, summary: Summary::default(), each };
     let mut input = Cursor { file, position };
     let magic = read_head(&mut input, 4)?;
     input.rewind()?;
     rows.summary.format = if magic == ZIP {
-        from_workbook::read(BufReader::new(input), &mut rows).map(|()| Format::Xlsx)
+        from_workbook::read(BufReader::new(input), before_large_workbook, &mut rows).map(|()| Format::Xlsx)
     } else if magic.starts_with(GZIP) {
         scan_text(Gunzipped(MultiGzDecoder::new(input)), &mut rows)
     } else {
@@ -63,6 +74,9 @@ fn scan_text(input: impl Read, rows: &mut Rows<'_>) -> Result<Format, FileError>
     if key_line.is_none() {
         if let Some((_, what)) = UNSUPPORTED.iter().find(|(magic, _)| head.trim_ascii_start().starts_with(magic)) {
             return Err(FileError::Unsupported(what));
+        }
+        if from_json::follows_a_remark(&head) {
+            return Err(FileError::Unsupported("JSON with a comment or a code fence before it; remove that"));
         }
         if head.contains(&0) {
             return Err(FileError::Unsupported("not a SQL dump, JSON, CSV, TSV or xlsx"));
