@@ -98,7 +98,7 @@ pub struct Revenue {
     /// RFC 3339 or a date [default: 30 days before --to]
     #[arg(long, value_name = "TIME", value_parser = time::parse_start)]
     from: Option<Time>,
-    /// RFC 3339, or a date, which counts whole [default: now]
+    /// RFC 3339, or a date, meaning the end of that day [default: now]
     #[arg(long, value_name = "TIME", value_parser = time::parse_end)]
     to: Option<Time>,
 }

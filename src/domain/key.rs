@@ -4,7 +4,6 @@
 pub fn trim(key: &str) -> &str {
     key.trim_matches(|edge: char| {
         edge.is_whitespace()
-            || edge.is_control()
             || matches!(edge, '\u{ad}' | '\u{180e}' | '\u{200b}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2060}'..='\u{2069}' | '\u{feff}')
     })
 }
@@ -24,7 +23,7 @@ mod tests {
             ("A 1", &["A 1"]),
             ("A-1\r\n", &["A-1\r\n", "A-1"]),
             ("\u{feff}\u{a0}A-1\u{200b}", &["\u{feff}\u{a0}A-1\u{200b}", "A-1"]),
-            ("A-1\0", &["A-1"]),
+            ("A-1\0", &[]),
             ("", &[]),
         ] {
             assert_eq!(super::spellings(sent).collect::<Vec<_>>(), tried, "{sent:?}");

@@ -62,7 +62,7 @@ struct Period {
     /// RFC 3339 or a date. By default 30 days before `to`.
     #[param(value_type = Option<String>, example = "2030-01-01")]
     from: Option<Start>,
-    /// RFC 3339, or a date, which counts whole. By default now.
+    /// RFC 3339, or a date, meaning the end of that day. By default now.
     #[param(value_type = Option<String>, example = "2030-03-31")]
     to: Option<End>,
 }

@@ -78,6 +78,10 @@ async fn a_license_that_may_not_run_gets_no_token_from_any_route() {
     {
         shop.run(&["license", command, &key]).await;
         for route in ["activate", "validate", "heartbeat", "deactivate", "usage", "updates"] {
+            // A machine may leave an expired license.
+            if (route, code) == ("deactivate", "license_expired") {
+                continue;
+            }
             let reply = call_with(&shop, route, &key, "laptop", json!({ "feature": "todos" })).await.expect(403);
             assert_eq!(proven_code(&shop, reply).await, code, "{route}");
         }

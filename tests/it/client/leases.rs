@@ -88,6 +88,8 @@ async fn every_part_of_a_seat_is_read_back() {
         "via": "client",
         "activated_at": "2030-01-15T12:00:00Z",
         "lease_until": "2030-01-15T12:01:00Z",
+        "last_seen_at": "2030-01-15T12:00:00Z",
+        "staging": false,
     });
     assert_eq!(shop.show(&key).await["activations"], json!([seat]));
 }

@@ -90,7 +90,7 @@ async fn the_console_shows_the_new_dates_and_gives_a_perpetual_plan_no_end() {
     let saved = browser.submit(&path, &[("was", "seats=2"), ("seats", "2"), ("plan", "one-year")]).await;
     assert_says(&saved, "It never expires, and it gets updates until 15 Jan 2031.");
 
-    assert!(between(&browser.page("/admin/plans/new").await, r#"name="duration_days""#, ">").contains(r#"value="""#));
+    assert!(!between(&browser.page("/admin/plans/new").await, r#"name="duration_days""#, ">").contains("value="));
     let plan = [("id", "forever"), ("product", "app"), ("kind", "perpetual"), ("duration_days", "365")];
     assert_marked(browser.post("/admin/plans/new", &plan).await, "duration_days", "365");
 }

@@ -77,7 +77,7 @@ async fn a_licensario_retry_sells_once() {
         assert_eq!(post(path, body).await.expect(200).text(), post(path, body).await.expect(200).text());
     }
     post("/external/ann/licenses", "paymentPlanId=team").await.expect(409);
-    assert_holds(&shop.run(&["revenue"]).await, json!([{ "amount": "9.90", "entries": 1 }]));
+    assert_holds(&shop.run(&["revenue"]).await["totals"], json!([{ "amount": "9.90", "entries": 1 }]));
 }
 
 #[tokio::test]

@@ -59,13 +59,13 @@ async fn a_careless_server_is_told_each_of_its_faults() {
         "ALTER DATABASE shop OWNER TO postgres; REVOKE CREATE ON SCHEMA public FROM public",
     )
     .await;
-    cluster.start("fsync=off full_page_writes=off synchronous_commit=off max_connections=20").await;
+    cluster.start("fsync=off full_page_writes=off synchronous_commit=off max_connections=15").await;
     Report::of(&Host::on(&cluster.url()))
         .await
         .expect("fault", "durability", "fsync")
         .expect("fault", "durability", "full_page_writes")
         .expect("fault", "durability", "synchronous_commit")
-        .expect("fault", "connections", "max_connections allows 17")
+        .expect("fault", "connections", "max_connections allows 12")
         .expect("fault", "schema", "may not create");
 
     cluster.start("synchronous_standby_names=gone").await;
