@@ -32,6 +32,8 @@ pub enum DateEvent<'a> {
     Renewal(Renewal),
     /// A sale that names its own expiry, and so may be for several periods.
     SoldUntil(Time),
+    /// A sale that removes the expiry, and so is for every period to come.
+    SoldForEver,
 }
 
 pub fn after(license: &License, event: DateEvent, now: Time) -> Dates {
@@ -62,6 +64,10 @@ pub fn after(license: &License, event: DateEvent, now: Time) -> Dates {
                 Renewal::Until(until) => expires_at.map_or(until, |expiry| expiry.max(until)),
             };
             after(license, DateEvent::SoldUntil(until), now)
+        }
+        DateEvent::SoldForEver => {
+            let is_one_window = license.terms.duration_days.is_none() && license.terms.updates_days.is_some();
+            Dates { expires_at: None, updates_until: updates_until.filter(|_| is_one_window) }
         }
         DateEvent::SoldUntil(until) => {
             let bought = updates_bought(license, until, now);
@@ -97,9 +103,15 @@ fn after_plan_change(license: &License, plan: &Plan, now: Time) -> Dates {
         return Dates { expires_at: period_end, updates_until: window_end.map(|end| end.max(covered.unwrap_or(end))) };
     }
     let updates_until = match (license.terms.updates_days, terms.updates_days) {
-        (Some(former), Some(days)) => old.updates_until.map(|end| add_days(end, days.saturating_sub(former))),
-        (Some(_), None) => None,
-        (None, _) => old.updates_until,
+        (None, None) if !is_other_plan => old.updates_until,
+        (_, None) => None,
+        (former, Some(days)) => old.updates_until.map(|end| {
+            // Never more than a new sale would give, so that changing back and forth gains nothing.
+            let period_start =
+                old.expires_at.zip(terms.duration_days).map(|(expiry, period)| expiry - TimeDelta::days(period.into()));
+            let most = add_days(period_start.map_or(now, |start| start.max(now)), days);
+            end.max(former.map_or(most, |former| add_days(end, days.saturating_sub(former)).min(most)))
+        }),
     };
     Dates { updates_until, ..old }
 }
@@ -213,6 +225,28 @@ mod tests {
             let mut license = License { expires_at, ..started(&plan) };
             license.change_plan(&plan, day(10));
             assert_eq!(license.expires_at, expires_at);
+        }
+    }
+
+    #[test]
+    fn changing_plan_back_and_forth_gains_nothing() {
+        for (small, large, window) in
+            [(lifetime(Some(365)), lifetime(Some(730)), 730), (every(30, Some(30)), every(365, Some(365)), 365)]
+        {
+            let mut license = started(&small);
+            for plan in [&large, &small, &large, &small, &large] {
+                license.change_plan(plan, day(0));
+                assert_eq!(license.updates_until, Some(day(window)));
+            }
+        }
+    }
+
+    #[test]
+    fn a_license_without_a_plan_gets_the_updates_of_its_first() {
+        for (plan, window) in [(lifetime(None), None), (lifetime(Some(365)), Some(day(375)))] {
+            let mut license = License { started: true, updates_until: Some(day(-5)), ..License::default() };
+            license.change_plan(&plan, day(10));
+            assert_eq!(license.updates_until, window);
         }
     }
 

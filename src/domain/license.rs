@@ -261,6 +261,10 @@ impl License {
         self.set_dates(DateEvent::SoldUntil(until), now);
     }
 
+    pub fn sell_for_ever(&mut self, now: Time) {
+        self.set_dates(DateEvent::SoldForEver, now);
+    }
+
     fn lift_marked_expiry(&mut self) {
         if self.state == State::Expired {
             self.state = State::Active;

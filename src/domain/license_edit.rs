@@ -81,10 +81,12 @@ impl LicenseEdit {
         if let Some(seats) = &self.seats {
             license.list_seats(seats.iter().map(String::as_str), now);
         }
-        match self.expires_at.flatten() {
-            Some(until) if self.is_sale || self.plan.is_some() => license.sell_until(until, now),
-            Some(_) => license.start(now),
-            None => {}
+        let is_sale = self.is_sale || self.plan.is_some();
+        match self.expires_at {
+            Some(Some(until)) if is_sale => license.sell_until(until, now),
+            Some(Some(_)) => license.start(now),
+            Some(None) if is_sale && license.expires_at.is_some() => license.sell_for_ever(now),
+            Some(None) | None => {}
         }
         macro_rules! set {
             ($($field:ident),+) => { $(if let Some(value) = self.$field { license.$field = value; })+ };

@@ -5,9 +5,7 @@ use url::{Host, Url};
 /// The form in which all spellings of one site are equal, or `None` for an opaque name.
 /// Scheme, letter case, `www.`, default port, last slash, query and punycode are dropped or unified.
 pub fn normalise(name: &str) -> Option<String> {
-    let name = name.trim();
-    let has_scheme = |(scheme, _): &(&str, &str)| scheme.bytes().all(|letter| letter.is_ascii_alphabetic());
-    let address = name.split_once("://").filter(has_scheme).map_or(name, |(_, address)| address);
+    let address = without_scheme(name);
     let authority = address.trim_start_matches('/').split(['/', '?', '#']).next()?;
     // The URL parser would drop a user name, and read a bare number as an IPv4 address.
     if !authority.contains('.') || authority.contains('@') {
@@ -25,6 +23,11 @@ pub fn normalise(name: &str) -> Option<String> {
     };
     let port = url.port().filter(|port| *port != 443).map(|port| format!(":{port}")).unwrap_or_default();
     Some(format!("{host}{port}{}", url.path().trim_end_matches('/').to_lowercase()))
+}
+
+pub fn without_scheme(name: &str) -> &str {
+    let has_scheme = |(scheme, _): &(&str, &str)| scheme.bytes().all(|letter| letter.is_ascii_alphabetic());
+    name.trim().split_once("://").filter(has_scheme).map_or(name.trim(), |(_, address)| address)
 }
 
 /// What a search compares: the name's start, without the prefixes that people leave out.

@@ -39,7 +39,7 @@ impl std::str::FromStr for StagingHosts {
 
 impl StagingHosts {
     pub fn includes(&self, site: &str) -> bool {
-        let address = site.trim().split_once("://").map_or(site.trim(), |(_, address)| address);
+        let address = super::site::without_scheme(site);
         let Ok(url) = Url::parse(&format!("http://{address}")) else { return false };
         // What stands before an `@` would pass for a user name.
         if !url.username().is_empty() || url.password().is_some() {
@@ -125,6 +125,8 @@ mod tests {
             "example.com/staging.test",
             "localhost.example.com",
             "example.com@localhost",
+            "example.com/?x=://localhost",
+            "example.com#://localhost",
             "8.8.8.8",
             "2130706433",
             "private-ip",

@@ -59,11 +59,12 @@ pub fn edit(fields: &Map<String, Value>, license: &License, now: Time) -> Result
     edit.expires_at.take_if(|sent| same_day(*sent, license.expires_at));
     let second = |time: Option<Time>| time.map(|time| time.timestamp());
     edit.next_deactivation.take_if(|sent| second(*sent) == second(license.next_deactivation));
-    if edit.expires_at.is_none() && record::status(license, now) == "expired" {
+    if record::status(license, now) == "expired" {
         edit.state.take_if(|state| *state == State::Expired);
     }
     // A later expiry is how a shop renews here, and it has no field for the update window.
-    edit.is_sale = license.expires_at.is_some() && edit.expires_at.flatten() > license.expires_at;
+    edit.is_sale =
+        license.expires_at.is_some() && edit.expires_at.is_some_and(|sent| sent.is_none() || sent > license.expires_at);
     Ok(edit)
 }
 

@@ -5,6 +5,7 @@ use serde_json::json;
 use crate::crypto::random;
 use crate::domain::customer::{Contact, Customer, CustomerRef};
 use crate::domain::event::{Actor, EventKind};
+use crate::domain::key;
 use crate::domain::license::{License, LicenseRef};
 use crate::domain::license_edit::LicenseEdit;
 use crate::domain::plan::Plan;
@@ -87,7 +88,8 @@ pub(in crate::service) async fn prepare(
         (None, Some(product)) => product,
         (None, None) => return Err(Problem::new("plan", "or product is required").into()),
     };
-    let mut license = draft(key.unwrap_or_else(random::license_key), plan, fields.issued_at.unwrap_or(change.now));
+    let key = key.map_or_else(random::license_key, |key| key::trim(&key).to_owned());
+    let mut license = draft(key, plan, fields.issued_at.unwrap_or(change.now));
     license.package_type = products::ensure(change, product, fields.package_type).await?;
     if let Some(customer) = customer {
         license.customer_id = Some(customer.id);

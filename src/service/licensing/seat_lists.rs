@@ -1,6 +1,9 @@
 //! Listing a license's seats. However many there are, it holds no lock and shares no batch with other requests.
 
-use tokio::sync::Mutex;
+use std::collections::BTreeMap;
+use std::sync::{Arc, PoisonError};
+
+use tokio::sync::{Mutex, OwnedMutexGuard};
 
 use crate::domain::license::License;
 use crate::domain::page::{Page, PageRequest};
@@ -11,9 +14,14 @@ use crate::store;
 pub use crate::store::licenses::seats::SeatFilter;
 
 /// One license is listed by one request at a time, so that a burst on it takes one connection and one list's memory.
-async fn take_turn(license_id: i64) -> impl Drop {
-    static TURNS: [Mutex<()>; 251] = [const { Mutex::const_new(()) }; 251];
-    TURNS[license_id.unsigned_abs() as usize % TURNS.len()].lock().await
+async fn take_turn(license_id: i64) -> OwnedMutexGuard<()> {
+    static TURNS: std::sync::Mutex<BTreeMap<i64, Arc<Mutex<()>>>> = std::sync::Mutex::new(BTreeMap::new());
+    let turn = {
+        let mut turns = TURNS.lock().unwrap_or_else(PoisonError::into_inner);
+        turns.retain(|_, turn| Arc::strong_count(turn) > 1);
+        turns.entry(license_id).or_default().clone()
+    };
+    turn.lock_owned().await
 }
 
 /// Oldest first.

@@ -45,6 +45,12 @@ async fn every_way_of_renewing_brings_the_updates_that_were_paid_for() {
     shop.keystead.edit_license(&key, &json!({ "date_expiry": "2032-01-31" })).await.unwrap();
     assert_eq!(days(&shop, &key).await, [day("2032-01-31"), day("2032-01-31")]);
 
+    shop.clock.advance_days(800);
+    let mut record = shop.run(&["updatepulse", "read_license", &key]).await;
+    assert_eq!(std::mem::replace(&mut record["date_expiry"], "".into()), "2032-01-31");
+    assert_eq!(shop.keystead.edit_license(&key, &record).await.unwrap().state, "active");
+    assert_eq!(days(&shop, &key).await, [None, None]);
+
     let unlimited = shop.sell_with("one-year", &["--updates-until", "never"]).await;
     shop.run(&["license", "renew", &unlimited]).await;
     assert_eq!(days(&shop, &unlimited).await, [None, None]);

@@ -15,8 +15,7 @@ async fn what_surrounds_a_pasted_key_is_ignored_everywhere() {
         send(shop.request(Method::GET, "/composer/packages.json").basic_auth("any", Some(&plugin))).await.expect(200);
         shop.run(&["license", "resume", &app]).await;
     }
-    let spaced = shop.sell_with("lifetime", &["--key", &format!("{app} ")]).await;
-    assert_eq!(shop.show(&spaced).await["plan"], "lifetime");
+    assert_eq!(shop.sell_with("lifetime", &["--key", "PASTED "]).await, "PASTED");
 }
 
 #[tokio::test]
