@@ -12,7 +12,7 @@ const TIMEOUT: Duration = Duration::from_secs(5);
 
 /// Asks `/readyz` of the server that these settings describe. It opens no database itself.
 pub async fn check(settings: &Settings) -> anyhow::Result<Output> {
-    let mut address = settings.listen;
+    let mut address = settings.checked_listen()?;
     if address.ip().is_unspecified() {
         address.set_ip(if address.is_ipv4() { IpAddr::V4(Ipv4Addr::LOCALHOST) } else { Ipv6Addr::LOCALHOST.into() });
     }

@@ -64,7 +64,7 @@ pub async fn unless_stopped<T>(start: impl Future<Output = anyhow::Result<T>>) -
 }
 
 fn listen(settings: &Settings) -> anyhow::Result<TcpListener> {
-    let address = settings.listen;
+    let address = settings.checked_listen()?;
     let bind = || {
         let socket = if address.is_ipv4() { tokio::net::TcpSocket::new_v4() } else { tokio::net::TcpSocket::new_v6() }?;
         socket.set_reuseaddr(true)?;

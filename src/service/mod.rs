@@ -20,7 +20,7 @@ pub fn queues() -> runtime::batch::Queues {
     runtime::batch::Queues::default()
         .with::<runtime::catalog_cache::Revision>()
         .with::<licensing::look_up::Request>()
-        .with::<licensing::last_seen::Sighting>()
+        .with::<licensing::last_seen::SeenSeat>()
         .with::<licensing::seats::Request>()
         .with::<licensing::usage::Report>()
         .with::<crate::domain::event::CheckIn>()

@@ -27,6 +27,8 @@ pub struct Settings {
     /// As it was set; see [`Self::public_url`].
     pub(crate) public_url: Option<String>,
     pub(crate) listen: SocketAddr,
+    /// `PORT` may be meant for another program, so a wrong one stops only the commands that need the address.
+    port_error: Option<String>,
     /// The certificate chain and its key.
     pub(crate) tls: Option<(PathBuf, PathBuf)>,
     pub(crate) trusted_proxies: Vec<IpNet>,
@@ -75,6 +77,8 @@ impl Settings {
         let token =
             |text: &str| check_secret(text).map(|()| text.to_owned()).map_err(|_| "must have 16 to 255 characters");
         let header_timeout = seconds("header_timeout", 10)?;
+        let listen = sources.read("listen", parse_listen)?;
+        let port = sources.read(PLATFORM_PORT, |text| text.parse().map_err(|_| "must be a port number, like 8080"));
         Ok(Self {
             builtin: builtin::Options {
                 data_dir: sources.text("data_dir").unwrap_or_else(builtin::default_data_dir),
@@ -84,7 +88,8 @@ impl Settings {
             database: sources.read("database_url", str::parse)?,
             secret_key: sources.read("secret_key", str::parse)?,
             public_url: sources.read("public_url", parse_public_url)?,
-            listen: listen_address(sources)?,
+            listen: listen.unwrap_or_else(|| default_listen(port.as_ref().ok().copied().flatten())),
+            port_error: port.err().filter(|_| listen.is_none()).map(|error| error.to_string()),
             tls: match (sources.text("tls_cert"), sources.text("tls_key")) {
                 (Some(certificate), Some(key)) => Some((certificate, key)),
                 (None, None) => None,
@@ -114,6 +119,10 @@ impl Settings {
         })
     }
 
+    pub(crate) fn checked_listen(&self) -> anyhow::Result<SocketAddr> {
+        self.port_error.clone().map_or(Ok(self.listen), |error| Err(anyhow::Error::msg(error)))
+    }
+
     /// Without a last slash. Unless it is set, it follows from the address that is served.
     pub(crate) fn public_url(&self) -> String {
         self.public_url.clone().unwrap_or_else(|| {
@@ -131,17 +140,12 @@ const DEFAULT_RATE_LIMIT: u32 = 60;
 /// A load balancer must be the one to close an idle connection. Google Cloud's keeps one for 600 s, most for 60 s.
 const DEFAULT_IDLE_SECONDS: u32 = 620;
 
-fn listen_address(sources: &Sources) -> anyhow::Result<SocketAddr> {
-    if let Some(address) = sources.read("listen", parse_listen)? {
-        return Ok(address);
+fn default_listen(platform_port: Option<u16>) -> SocketAddr {
+    match platform_port {
+        // The platform's router is on another host.
+        Some(port) => (Ipv4Addr::UNSPECIFIED, port).into(),
+        None => (Ipv4Addr::LOCALHOST, 8080).into(),
     }
-    Ok(
-        match sources.read(PLATFORM_PORT, |text| text.parse::<u16>().map_err(|_| "must be a port number, like 8080"))? {
-            // The platform's router is on another host.
-            Some(port) => (Ipv4Addr::UNSPECIFIED, port).into(),
-            None => (Ipv4Addr::LOCALHOST, 8080).into(),
-        },
-    )
 }
 
 fn parse_public_url(text: &str) -> Result<String, &'static str> {

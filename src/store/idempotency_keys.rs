@@ -3,14 +3,20 @@
 use super::{Conn, Db, Result};
 use crate::domain::time::Time;
 
-pub struct Earlier {
+pub struct StoredReply {
     pub request_tag: Vec<u8>,
     pub sealed_reply: Vec<u8>,
 }
 
 /// Takes the key for this transaction, or returns what an earlier one left under it.
 /// One that is still running is waited for.
-pub async fn claim(conn: &mut Conn, owner: &str, key: &str, request_tag: &[u8], now: Time) -> Result<Option<Earlier>> {
+pub async fn claim(
+    conn: &mut Conn,
+    owner: &str,
+    key: &str,
+    request_tag: &[u8],
+    now: Time,
+) -> Result<Option<StoredReply>> {
     // The update changes nothing: it makes the statement return the row that is in the way.
     let query = sqlx::query_as(
         "INSERT INTO replies (owner, key, request_tag, at) VALUES ($1, $2, $3, $4)
@@ -18,7 +24,7 @@ pub async fn claim(conn: &mut Conn, owner: &str, key: &str, request_tag: &[u8], 
     );
     let (request_tag, reply): (_, Option<_>) =
         query.bind(owner).bind(key).bind(request_tag).bind(now).fetch_one(conn).await?;
-    Ok(reply.map(|sealed_reply| Earlier { request_tag, sealed_reply }))
+    Ok(reply.map(|sealed_reply| StoredReply { request_tag, sealed_reply }))
 }
 
 pub async fn fill(conn: &mut Conn, owner: &str, key: &str, sealed_reply: &[u8]) -> Result<()> {

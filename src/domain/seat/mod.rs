@@ -164,7 +164,7 @@ pub fn check_name(name: &str) -> Result<(), Problem> {
 
 /// A seat that was granted.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Seating {
+pub struct GrantedSeat {
     /// The spelling under which it is listed.
     pub name: String,
     /// It was active already.
@@ -173,7 +173,7 @@ pub struct Seating {
     pub displaced: Option<String>,
 }
 
-impl Seating {
+impl GrantedSeat {
     pub fn kept(name: &str) -> Self {
         Self { name: name.to_owned(), repeated: true, displaced: None }
     }

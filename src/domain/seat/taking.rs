@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use chrono::TimeDelta;
 
-use super::{Seat, Seating, UNLIMITED, Via};
+use super::{GrantedSeat, Seat, UNLIMITED, Via};
 use crate::domain::license::{License, Stage};
 use crate::domain::refusal::Refusal;
 use crate::domain::staging::StagingHosts;
@@ -32,7 +32,7 @@ impl License {
         label: &str,
         staging_hosts: &StagingHosts,
         now: Time,
-    ) -> Result<Seating, Refusal> {
+    ) -> Result<GrantedSeat, Refusal> {
         self.ensure_usable(now)?;
         let repeated = self.stage == Stage::Activated && self.held_seat(name, via).is_ok();
         let known = self.seat_index(name, via).map(|index| &self.seats[index]);
@@ -50,7 +50,7 @@ impl License {
         if via == Via::Site && !repeated {
             self.next_deactivation = self.next_deactivation.max(Some(now));
         }
-        Ok(Seating { name, repeated, displaced: displaced.map(|seat| seat.name) })
+        Ok(GrantedSeat { name, repeated, displaced: displaced.map(|seat| seat.name) })
     }
 
     fn is_staging(&self, name: &str, hosts: &StagingHosts) -> bool {
@@ -84,14 +84,14 @@ impl License {
 
     /// Seats `name` whatever the license's state: in the place of `former`, else on a free seat, else in
     /// the place of the oldest. It is no transfer. Every seat must have been read.
-    pub fn move_seat(&mut self, former: Option<&str>, name: &str, via: Via, now: Time) -> Seating {
+    pub fn move_seat(&mut self, former: Option<&str>, name: &str, via: Via, now: Time) -> GrantedSeat {
         let repeated = self.held_seat(name, via).is_ok();
         let needs_room = self.seat_index(name, via).is_none() && self.free_seats() <= 0;
         let counted = self.seats.iter().enumerate().filter(|(_, seat)| !seat.staging);
         let oldest = counted.min_by_key(|(_, seat)| (seat.reserved, seat.activated_at)).map(|(index, _)| index);
         let vacated = former.filter(|former| *former != name).and_then(|former| self.seat_index(former, via));
         let displaced = vacated.or(oldest.filter(|_| needs_room)).map(|index| self.seats.remove(index).name);
-        Seating { name: self.occupy(name, via, "", now).name.clone(), repeated, displaced }
+        GrantedSeat { name: self.occupy(name, via, "", now).name.clone(), repeated, displaced }
     }
 
     /// Seats `name` without asking whether there is room.

@@ -76,22 +76,22 @@ fn claim(heading: &str, maps: &[ColumnMap]) -> Option<(Field, usize)> {
 
 /// How much a row looks like a header. Greater is better, and any row with a key column beats all without.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Likeness {
+pub struct HeaderScore {
     pub has_key: bool,
     recognized: usize,
     filled: usize,
 }
 
 /// The index of the first of the rows that look most like a header.
-pub fn find_header<'a>(rows: impl Iterator<Item = &'a [String]>, maps: &[ColumnMap]) -> Option<(usize, Likeness)> {
-    let likeness = |row: &[String]| {
+pub fn find_header<'a>(rows: impl Iterator<Item = &'a [String]>, maps: &[ColumnMap]) -> Option<(usize, HeaderScore)> {
+    let header_score = |row: &[String]| {
         let fields: Vec<_> = row.iter().filter_map(|heading| claim(heading, maps)).map(|(field, _)| field).collect();
         let has_key = fields.contains(&Field::Key);
         // Among rows with a key, width must not count: a license may have the word "key" in a cell.
         let filled = if has_key { 0 } else { row.iter().filter(|heading| !cell::trim(heading).is_empty()).count() };
-        Likeness { has_key, recognized: fields.len(), filled }
+        HeaderScore { has_key, recognized: fields.len(), filled }
     };
-    rows.map(likeness).enumerate().min_by_key(|&(index, likeness)| (std::cmp::Reverse(likeness), index))
+    rows.map(header_score).enumerate().min_by_key(|&(index, header_score)| (std::cmp::Reverse(header_score), index))
 }
 
 fn listed(headings: &[String]) -> String {

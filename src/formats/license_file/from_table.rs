@@ -29,10 +29,10 @@ pub fn layout(head: &[u8], maps: &[ColumnMap]) -> Option<Layout> {
             .filter(|(_, cells)| !is_blank(cells))
             .take(HEADER_SEARCH_ROWS)
             .collect();
-        let (index, likeness) = find_header(rows.iter().map(|(_, cells)| cells.as_slice()), maps)?;
-        Some((likeness, Layout { separator, header_line: rows.get(index)?.0, has_key: likeness.has_key }))
+        let (index, header_score) = find_header(rows.iter().map(|(_, cells)| cells.as_slice()), maps)?;
+        Some((header_score, Layout { separator, header_line: rows.get(index)?.0, has_key: header_score.has_key }))
     };
-    SEPARATORS.into_iter().filter_map(attempt).max_by_key(|(likeness, _)| *likeness).map(|(_, layout)| layout)
+    SEPARATORS.into_iter().filter_map(attempt).max_by_key(|(header_score, _)| *header_score).map(|(_, layout)| layout)
 }
 
 pub fn read(input: impl Read, layout: &Layout, rows: &mut Rows<'_>) -> Result<(), FileError> {

@@ -55,14 +55,14 @@ fn choose_sheet(workbook: &mut Xlsx<impl Read + Seek>, rows: &Rows<'_>) -> Resul
             Ok(top.len() < HEADER_SEARCH_ROWS)
         })?;
         let found = find_header(top.iter().map(|(_, cells)| cells.as_slice()), &rows.options.maps);
-        let Some((index, likeness)) = found else { continue };
+        let Some((index, header_score)) = found else { continue };
         let (line, headings) = top.swap_remove(index);
         best = match best {
-            Some(first) if first.has_key && likeness.has_key => {
+            Some(first) if first.has_key && header_score.has_key => {
                 return Err(FileError::SeveralTables { first: first.sheet, second: sheet });
             }
-            Some(first) if !likeness.has_key => Some(first),
-            _ => Some(Header { sheet, line, headings, has_key: likeness.has_key }),
+            Some(first) if !header_score.has_key => Some(first),
+            _ => Some(Header { sheet, line, headings, has_key: header_score.has_key }),
         };
     }
     best.ok_or(FileError::Empty)

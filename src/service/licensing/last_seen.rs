@@ -5,19 +5,19 @@ use crate::service::runtime::batch::{self, Batched, Lane};
 use crate::service::{App, Result};
 use crate::store;
 
-pub struct Sighting {
+pub struct SeenSeat {
     license_id: i64,
     seat: String,
 }
 
 pub fn note(app: &App, license_id: i64, seat: &Seat) {
     if seat.is_seen_anew(app.now()) {
-        let (app, sighting) = (app.clone(), Sighting { license_id, seat: seat.name.clone() });
+        let (app, sighting) = (app.clone(), SeenSeat { license_id, seat: seat.name.clone() });
         tokio::spawn(async move { batch::submit(&app, sighting).await });
     }
 }
 
-impl Batched for Sighting {
+impl Batched for SeenSeat {
     type Output = ();
     const NAME: &'static str = "last_seen";
     const LANES: usize = 1;

@@ -10,7 +10,7 @@ use crate::domain::event::{Actor, EventKind};
 use crate::domain::key;
 use crate::domain::license::{License, LicenseRef, fold_key};
 use crate::domain::refusal::Refusal;
-use crate::domain::seat::{self, SeatQuery, Seating, Via};
+use crate::domain::seat::{self, GrantedSeat, SeatQuery, Via};
 use crate::domain::text::make_storable;
 use crate::service::runtime::batch::{self, Batched, Lane};
 use crate::service::runtime::change::Change;
@@ -42,7 +42,7 @@ impl Action {
 /// A refusal comes with the license too, since some protocols describe it in their refusal.
 pub struct Outcome {
     pub found: Found,
-    pub verdict: Result<Seating, Refusal>,
+    pub verdict: Result<GrantedSeat, Refusal>,
 }
 
 pub struct Request {
@@ -164,7 +164,7 @@ impl Request {
         change.actor = self.actor.clone();
         let verdict = match &self.action {
             Action::Activate { label, about } => self.activate(change, &mut license, label, about),
-            Action::Heartbeat => license.heartbeat(&self.seat, change.now).map(|()| Seating::kept(&self.seat)),
+            Action::Heartbeat => license.heartbeat(&self.seat, change.now).map(|()| GrantedSeat::kept(&self.seat)),
             Action::Deactivate => self.deactivate(change, &mut license),
             Action::Release => {
                 let allowed = license
@@ -187,7 +187,7 @@ impl Request {
         license: &mut License,
         label: &str,
         about: &Value,
-    ) -> Result<Seating, Refusal> {
+    ) -> Result<GrantedSeat, Refusal> {
         let verdict = license
             .ensure_usable(change.now)
             .and_then(|()| change.app.veto(license, |hooks, view| hooks.before_activation(view, &self.seat)))
@@ -215,11 +215,11 @@ impl Request {
         verdict
     }
 
-    fn deactivate(&self, change: &mut Change, license: &mut License) -> Result<Seating, Refusal> {
+    fn deactivate(&self, change: &mut Change, license: &mut License) -> Result<GrantedSeat, Refusal> {
         license.ensure_seats_may_leave(self.via, change.now)?;
         change.app.veto(license, |hooks, view| hooks.before_deactivation(view, &self.seat))?;
         let freed = license.deactivate(&self.seat, self.via, change.app.settings.deactivation_wait, change.now)?;
         change.seat_moved(EventKind::Deactivated, license, &freed.name, json!({}));
-        Ok(Seating { name: freed.name, repeated: false, displaced: None })
+        Ok(GrantedSeat { name: freed.name, repeated: false, displaced: None })
     }
 }

@@ -10,7 +10,7 @@ use super::catalog_cache::{self, Catalog};
 use crate::domain::event::{Actor, Event, EventKind};
 use crate::domain::key;
 use crate::domain::license::{License, LicenseRef, fold_key};
-use crate::domain::seat::{Seat, SeatQuery, Seating, Via};
+use crate::domain::seat::{GrantedSeat, Seat, SeatQuery, Via};
 use crate::domain::time::Time;
 use crate::domain::webhook::Topic;
 use crate::formats::updatepulse::record;
@@ -173,7 +173,7 @@ impl<'a> Change<'a> {
     }
 
     /// Records a seat that was granted, and the one that made room for it. The caller stages the license.
-    pub fn seat_taken(&mut self, license: &License, seating: &Seating, detail: Value) {
+    pub fn seat_taken(&mut self, license: &License, seating: &GrantedSeat, detail: Value) {
         if let Some(displaced) = &seating.displaced {
             self.seat_moved(EventKind::Deactivated, license, displaced, json!({ "replaced_by": seating.name }));
         }

@@ -233,6 +233,8 @@ mod tests {
             ("postgres://h?replication=database", "", "replication"),
             ("postgres://h?oauth_client_secret=hunter2", "", "OAuth"),
             ("postgres://h", "PGSERVICE=gone PGSYSCONFDIR=/nowhere", "gone"),
+            ("postgres://h?schema=public?sslmode=verify-full", "", "join parameters"),
+            ("postgres://h?password=hunter2;sslmode=verify-full", "", "join parameters"),
         ] {
             let message = read(url, variables).err().unwrap_or_else(|| panic!("{url} is accepted"));
             assert!(message.contains(reason) && !message.contains("hunter2"), "{url}: {message}");
@@ -247,6 +249,8 @@ mod tests {
             ("schema=public", "", "Prefer", "schema"),
             ("password=x&hunter2=y", "", "Prefer", "after the password"),
             ("ssl=true", "", "Require", ""),
+            ("sslmode=verify-full&ssl=true&requiressl=0", "", "VerifyFull", ""),
+            ("requiressl=1&sslmode=prefer", "", "Require", ""),
             ("", "PGREQUIRESSL=1", "Require", ""),
             ("ssl-mode=REQUIRE", "PGSSLMODE=disable", "Require", ""),
             ("sslmode=require&sslmode=disable", "", "Disable", ""),

@@ -42,7 +42,7 @@ pub struct Link {
 pub struct Unreachable {
     causes: Vec<String>,
     /// A server has no connection left to give.
-    pub(super) is_full: bool,
+    pub is_full: bool,
     /// A server seems to be restarting.
     pub(super) may_pass: bool,
 }

@@ -148,13 +148,14 @@ impl Parameters {
     /// Among `pairs` the last of a name wins, and what was gathered before outranks them all.
     fn add_below(&mut self, pairs: Vec<(String, String)>) -> Result<(), String> {
         let mut added = BTreeMap::<String, String>::new();
-        let mut follows_password = false;
+        let (mut follows_password, mut wants_tls) = (false, false);
         for (name, value) in pairs {
             match standard_spelling(&name, value) {
                 ("options", value) => added.entry("options".to_owned()).or_default().extend([" ", &value]),
                 (name, value) if is_known(name) => drop(added.insert(name.to_owned(), value)),
-                // It asks for no protection.
-                ("ssl", value) if value == "false" => {}
+                // Older switches for TLS. They never lower what sslmode asks for.
+                ("ssl" | "requiressl", value) if ["true", "1"].contains(&&*value) => wants_tls = true,
+                ("ssl" | "requiressl", value) if ["false", "0"].contains(&&*value) => {}
                 (name, value) => {
                     // After an unescaped '&' or '/', the rest of a password looks like a parameter.
                     if name.contains('@') || value.contains('@') {
@@ -171,6 +172,12 @@ impl Parameters {
                 }
             }
             follows_password = name.ends_with("password") || follows_password && !is_known(&name);
+        }
+        if wants_tls {
+            let mode = added.entry("sslmode".to_owned()).or_default();
+            if ["", "disable", "allow", "prefer"].contains(&&*mode.to_lowercase()) {
+                *mode = "require".to_owned();
+            }
         }
         added.append(&mut self.values);
         self.values = added;
@@ -194,18 +201,16 @@ impl Parameters {
     }
 }
 
-/// Translates libpq's older spellings, and those of sqlx.
+/// Translates the spellings of sqlx.
 fn standard_spelling(name: &str, value: String) -> (&str, String) {
     if let Some(setting) = name.strip_prefix("options[").and_then(|rest| rest.strip_suffix(']')) {
         return ("options", format!("-c {setting}={}", value.replace('\\', r"\\").replace(' ', r"\ ")));
     }
-    match (name, value.as_str()) {
-        ("ssl", "true") | ("requiressl", "1") => ("sslmode", "require".to_owned()),
-        ("requiressl", "0") => ("sslmode", "prefer".to_owned()),
-        ("ssl-mode", _) => ("sslmode", value),
-        ("ssl-root-cert" | "ssl-ca", _) => ("sslrootcert", value),
-        ("ssl-cert", _) => ("sslcert", value),
-        ("ssl-key", _) => ("sslkey", value),
+    match name {
+        "ssl-mode" => ("sslmode", value),
+        "ssl-root-cert" | "ssl-ca" => ("sslrootcert", value),
+        "ssl-cert" => ("sslcert", value),
+        "ssl-key" => ("sslkey", value),
         _ => (name, value),
     }
 }

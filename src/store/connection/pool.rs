@@ -27,6 +27,8 @@ const CHECK_INTERVAL: Duration = Duration::from_secs(1);
 const FULL_PAUSE: Duration = Duration::from_millis(500);
 const RETRY_PAUSE: Duration = Duration::from_millis(100);
 const MAX_IDLE: Duration = Duration::from_secs(600);
+/// In place of `MAX_IDLE` once the server has run out of connections: a command or another node may need one.
+const MAX_IDLE_WHEN_SCARCE: Duration = Duration::from_secs(2);
 const MAX_AGE: Duration = Duration::from_secs(1800);
 
 /// Settings for statements that find rows by key and are planned once. A plan that was made while a
@@ -68,6 +70,7 @@ struct State {
     turned_away: VecDeque<oneshot::Sender<Live>>,
     /// The last failure to connect, until a success.
     refusal: Option<(Instant, Unreachable)>,
+    has_been_full: bool,
 }
 
 struct Live {
@@ -231,6 +234,7 @@ impl Source {
         let (sender, receiver) = oneshot::channel();
         {
             let mut state = self.state();
+            state.has_been_full = true;
             if let Some(live) = state.take_idle(Some(purpose)).or_else(|| state.take_idle(None)) {
                 return Some(live);
             }
@@ -260,7 +264,8 @@ impl Source {
                 Err(unwanted) => live = unwanted,
             }
         }
-        if state.idle.first().is_some_and(|oldest| oldest.used_at.elapsed() > MAX_IDLE) {
+        let max_idle = if state.has_been_full { MAX_IDLE_WHEN_SCARCE } else { MAX_IDLE };
+        while state.idle.first().is_some_and(|oldest| oldest.used_at.elapsed() > max_idle) {
             tokio::spawn(close(state.idle.remove(0).conn));
         }
         state.idle.push(live);

@@ -1,5 +1,6 @@
 //! Finds out whether a pooler, such as PgBouncer in transaction mode, lends one session to several clients.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use sqlx::{AssertSqlSafe, Row};
@@ -8,7 +9,8 @@ use super::connect::{Access, close, connect_within};
 use super::{Address, Failure, classify};
 use crate::store::{Conn, Error, Result};
 
-const ROUNDS: usize = 3;
+/// Which connection speaks when. Uneven, or a pooler that lends its sessions in rotation would seem to keep them apart.
+const TURNS: [usize; 8] = [0, 0, 1, 0, 1, 1, 0, 1];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Sessions {
@@ -31,15 +33,15 @@ pub async fn detect(address: &Address, first: &mut Conn) -> Result<Sessions> {
 }
 
 async fn compare(pair: [&mut Conn; 2]) -> Result<Sessions> {
-    let mut processes = Vec::<i32>::new();
-    for turn in 0..2 * ROUNDS {
-        let rows = sqlx::raw_sql("SELECT pg_backend_pid()").fetch_all(&mut *pair[turn % 2]).await?;
-        processes.push(rows.first().ok_or(Error::RowNotFound)?.try_get(0)?);
+    let mut processes = [BTreeSet::<i32>::new(), BTreeSet::new()];
+    for client in TURNS {
+        let rows = sqlx::raw_sql("SELECT pg_backend_pid()").fetch_all(&mut *pair[client]).await?;
+        processes[client].insert(rows.first().ok_or(Error::RowNotFound)?.try_get(0)?);
     }
-    if processes.windows(3).all(|seen| seen[0] != seen[1] && seen[0] == seen[2]) {
+    if processes.iter().all(|own| own.len() == 1) && processes[0] != processes[1] {
         return Ok(Sessions::Private);
     }
-    for client in [0, 1].repeat(ROUNDS) {
+    for client in TURNS {
         let own_number = sqlx::query_scalar::<_, i32>(AssertSqlSafe(format!("SELECT {client}")));
         match own_number.fetch_one(&mut *pair[client]).await {
             Ok(number) if usize::try_from(number) == Ok(client) => {}

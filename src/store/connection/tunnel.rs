@@ -81,10 +81,11 @@ fn client_config(tls: &Tls) -> anyhow::Result<ClientConfig> {
     let mut config = match &tls.identity {
         None => builder.with_no_client_auth(),
         Some((certificate, key)) => {
+            let certificates = read_pem("sslcert", certificate)?;
             let key = read_pem("sslkey", key)?.pop().context("sslkey holds no key")?;
             let key = provider.key_provider.load_private_key(key).context("cannot use sslkey")?;
             // The usual way parses the certificate, and so refuses one of version 1 that the server would accept.
-            let identity = CertifiedKey::new(read_pem("sslcert", certificate)?, key);
+            let identity = CertifiedKey::new(certificates, key);
             builder.with_client_cert_resolver(Arc::new(SingleCertAndKey::from(identity)))
         }
     };

@@ -40,11 +40,20 @@ pub fn parse(url: &str) -> Result<Vec<(String, String)>, String> {
     for pair in query.split('&').filter(|pair| !pair.is_empty()) {
         let (name, value) = pair.split_once('=').ok_or_else(|| format!("has a parameter without '='; {ESCAPING}"))?;
         let name = decode(name)?;
+        if hides_parameter(value) {
+            return Err("has a parameter after '?' or ';' inside another; join parameters with '&'".to_owned());
+        }
         // A plus sign is itself to libpq, but form encoders write the spaces between options that way.
         let value = if name.starts_with("options") { decode(&value.replace('+', " ")) } else { decode(value) }?;
         pairs.push((name, value));
     }
     Ok(pairs)
+}
+
+/// As in `?schema=public?sslmode=verify-full`, where the protection would be lost without a word.
+fn hides_parameter(value: &str) -> bool {
+    let mut inner = value.split(['?', ';']).skip(1).filter_map(|rest| rest.split_once('='));
+    inner.any(|(name, _)| parameters::is_known(name) || name.starts_with("ssl"))
 }
 
 /// A password may hold an unescaped `@` or `?`, and so may a parameter that follows the host directly.

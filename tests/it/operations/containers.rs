@@ -97,6 +97,7 @@ async fn a_platforms_port_is_served_on_every_address_unless_an_address_is_set() 
 
     let mistaken = on_platform(Host::new(), "http");
     assert!(mistaken.fail(&["serve"]).await.contains("PORT must be a port number"));
+    mistaken.run(&["catalog"]).await;
     fs::write(mistaken.path("keystead.toml"), format!("listen = '127.0.0.1:{port}'")).unwrap();
     assert_eq!(mistaken.run(&["health", "--config", "keystead.toml"]).await["ready"], true);
 }

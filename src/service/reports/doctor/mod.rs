@@ -1,4 +1,4 @@
-//! Checks a deployment without changing it.
+//! Checks a deployment without changing its data.
 //!
 //! A check is a function that returns findings. One that needs Keystead's data goes into [`check_data`].
 
@@ -64,6 +64,7 @@ fn or_fault(check: &'static str, outcome: anyhow::Result<Vec<Finding>>) -> Vec<F
 
 pub async fn examine(settings: &Settings, extensions: Extensions) -> Vec<Finding> {
     let mut findings = public_url::check(settings.public_url.as_deref());
+    findings.extend(settings.checked_listen().err().map(|error| Finding::from_error("listen", &error)));
     match Database::open_existing(settings).await {
         Ok(Some(database)) => {
             let checks = Box::pin(check_database(&database, settings, extensions, &mut findings));
@@ -95,7 +96,11 @@ async fn check_database(
 ) -> anyhow::Result<()> {
     findings.extend(database.address.notices().iter().map(|notice| Finding::warning("database_url", notice)));
     let mut link = connection::connect(&database.address, Access::Read).await.map_err(|unreachable| {
-        anyhow::anyhow!("{unreachable}; check DATABASE_URL, and that the server runs and admits this host and role")
+        let remedy = match unreachable.is_full {
+            true => "raise the role's CONNECTION LIMIT or max_connections, or lower KEYSTEAD_DATABASE_CONNECTIONS",
+            false => "check DATABASE_URL, and that the server runs and admits this host and role",
+        };
+        anyhow::anyhow!("{unreachable}; {remedy}")
     })?;
     findings.extend([postgres::writable(&link), postgres::tls(&link, &database.address)]);
     let sessions = database.sessions(&mut link.conn).await?;

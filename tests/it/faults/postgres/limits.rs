@@ -69,6 +69,11 @@ async fn a_role_with_few_connections_is_served_and_one_with_none_is_told_why() {
     let node = host.serve().await;
     assert!(node.log().contains("CONNECTION LIMIT allows 5"));
 
+    // After a burst has taken them all, the node leaves some to the command line.
+    join_all((0..80).map(|n| send(node.api.engine("activate", &key, &format!("m{}", n % 2))))).await;
+    let held = "pg_stat_activity WHERE usename = 'shop'";
+    eventually("idle connections to close", async || (count(&admin, held).await <= 3).then_some(())).await;
+
     // One connection must pass between the pools for every kind of request to be answered.
     let end_sessions = "SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity WHERE usename = 'shop'";
     execute(&admin, &format!("ALTER ROLE shop CONNECTION LIMIT 1; COMMIT; {end_sessions}")).await;
@@ -86,6 +91,7 @@ async fn a_role_with_few_connections_is_served_and_one_with_none_is_told_why() {
         node.log()[logged..].contains("too many connections for role").then_some(())
     })
     .await;
+    Report::of(&host).await.expect("fault", "database", "raise the role's CONNECTION LIMIT");
 }
 
 #[tokio::test]
