@@ -21,6 +21,7 @@ mod release;
 mod serve;
 mod signing_key;
 mod staff;
+mod storage;
 mod transfer;
 mod updatepulse;
 mod verify;
@@ -95,6 +96,9 @@ enum OpenCommand {
     /// Publish, list and withdraw releases
     #[command(subcommand, after_help = "Example:\n  keystead release publish my-plugin.zip")]
     Release(release::Command),
+    /// Move release files between the database and a bucket
+    #[command(subcommand, after_help = "Example:\n  keystead storage move")]
+    Storage(storage::Command),
     /// Show customers and their usage
     #[command(subcommand, after_help = "Example:\n  keystead customer show CUST-192")]
     Customer(customer::Command),
@@ -138,6 +142,7 @@ impl OpenCommand {
             Self::Export(command) => command.run(context).await,
             Self::Transfer(command) => command.run(context).await,
             Self::Release(command) => command.run(context).await,
+            Self::Storage(command) => command.run(context).await,
             Self::Customer(command) => command.run(context).await,
             Self::Revenue(command) => command.run(context).await,
             Self::ApiKey(command) => command.run(context).await,

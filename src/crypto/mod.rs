@@ -10,3 +10,4 @@ pub mod sealing;
 pub mod signing;
 pub mod tls;
 pub mod totp;
+pub mod update_signature;

@@ -59,6 +59,8 @@ text_enum! {
         ReleasePublished = "release_published",
         ReleaseYanked = "release_yanked",
         ReleaseRestored = "release_restored",
+        RolloutChanged = "rollout_changed",
+        FilesMoved = "files_moved",
         PackageDeleted = "package_deleted",
         PackageDownloaded = "package_downloaded",
         SigningKeyAdded = "signing_key_added",

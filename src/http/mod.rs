@@ -2,6 +2,7 @@
 
 mod admin;
 mod downloads;
+mod feeds;
 mod health;
 mod openapi;
 mod protocols;
@@ -38,6 +39,7 @@ fn router(app: &App) -> Router {
         .merge(edge::wrap(app, composer::routes(), composer::refuse))
         .merge(edge::wrap(app, admin::routes(app), Rejection::into_problem))
         .merge(edge::wrap(app, openapi::routes(app), Rejection::into_problem).layer(layers::compression()))
+        .merge(edge::wrap(app, feeds::routes(), feeds::refuse))
         .merge(edge::wrap(app, downloads::routes(), Rejection::into_problem))
         .merge(
             edge::wrap(app, console::router(app).merge(ui::assets()), Rejection::into_text)

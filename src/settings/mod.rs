@@ -2,6 +2,7 @@
 
 pub mod definitions;
 mod sources;
+pub mod storage;
 
 use std::net::{Ipv4Addr, SocketAddr, ToSocketAddrs};
 use std::path::PathBuf;
@@ -23,6 +24,7 @@ use crate::store::connection::Address;
 pub struct Settings {
     pub(crate) builtin: builtin::Options,
     pub(crate) database: Option<Address>,
+    pub(crate) storage: Option<storage::Bucket>,
     pub(crate) secret_key: Option<SealingKey>,
     /// As it was set; see [`Self::public_url`].
     pub(crate) public_url: Option<String>,
@@ -82,6 +84,7 @@ impl Settings {
                 download_url: sources.text("postgres_download_url"),
             },
             database: sources.read("database_url", str::parse)?,
+            storage: sources.read("storage_url", str::parse)?,
             secret_key: sources.read("secret_key", str::parse)?,
             public_url: sources.read("public_url", parse_public_url)?,
             listen: listen_address(sources)?,

@@ -22,6 +22,8 @@ const MIGRATIONS: &[(i64, &str, &str)] = &[
     migration!(6, "0006_seats.sql"),
     migration!(7, "0007_products_and_releases.sql"),
     migration!(8, "0008_replication.sql"),
+    migration!(9, "0009_release_files.sql"),
+    migration!(10, "0010_stores_and_mail.sql"),
 ];
 
 pub fn migrator() -> Migrator {

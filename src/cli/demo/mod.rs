@@ -3,6 +3,7 @@
 mod admin;
 mod client;
 mod console;
+mod desktop;
 mod engine;
 mod sales;
 mod updatepulse;
@@ -48,6 +49,7 @@ pub async fn prepare(app: &App) -> anyhow::Result<String> {
         engine::tour(app, &catalog, &license)?,
         client::tour(app, &catalog, &license)?,
         updatepulse::tour(app).await?,
+        desktop::tour(app).await?,
         sales::tour(app, &catalog),
         admin::tour(app, &catalog, &license),
     ];
@@ -70,6 +72,7 @@ async fn seed(app: &App) -> anyhow::Result<()> {
     sales::seed(app).await?;
     admin::seed(app).await?;
     updatepulse::seed(app).await?;
+    desktop::seed(app).await?;
     Ok(())
 }
 

@@ -13,6 +13,7 @@ mod plans;
 mod products;
 mod releases;
 mod reports;
+mod stores;
 mod transfers;
 mod usage;
 mod webhooks;
@@ -42,6 +43,7 @@ pub fn api() -> OpenApiRouter<App> {
         releases::routes(),
         api_keys::routes(),
         webhooks::routes(),
+        stores::routes(),
         reports::routes(),
     ];
     OpenApiRouter::default().nest(PREFIX, nouns.into_iter().fold(OpenApiRouter::default(), OpenApiRouter::merge))

@@ -12,6 +12,7 @@ use super::database::{self, Database, requirements};
 use super::hooks::Hooks;
 use super::metrics::Metrics;
 use super::rate_limit::RateLimiter;
+use super::storage::Storage;
 use crate::crypto::sealing::Sealer;
 use crate::domain::time::Time;
 use crate::service::Result;
@@ -53,6 +54,7 @@ pub struct Shared {
     pub(in crate::service) rate_limiter: RateLimiter,
     pub(in crate::service) catalog: catalog_cache::Cache,
     pub(in crate::service) downloads: Arc<Semaphore>,
+    pub(in crate::service) storage: Storage,
     pub(in crate::service) queues: Queues,
     clock: Arc<dyn Clock>,
 }
@@ -102,6 +104,7 @@ impl App {
             rate_limiter: RateLimiter::new(settings.failures_per_minute),
             catalog: catalog_cache::Cache::default(),
             downloads: Arc::new(Semaphore::new(MAX_DOWNLOADS)),
+            storage: Storage::new(&settings),
             queues,
             clock: extensions.clock,
             settings,

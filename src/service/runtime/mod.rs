@@ -14,4 +14,5 @@ pub mod metrics;
 pub mod rate_limit;
 pub mod schedule;
 pub mod secrets;
+pub mod storage;
 pub mod view;

@@ -5,6 +5,7 @@ use axum::extract::Request;
 
 use super::labels::{self, Choices};
 use super::paging::{self, Pager};
+use super::routes::{Route, get, post};
 use super::session::{Id, Reply, Session};
 use crate::domain::release::{Channel, Release};
 use crate::domain::time;
@@ -139,4 +140,17 @@ fn said_of(catalog: &Catalog, release: &Release, state: &str) -> String {
     let mut said = format!("Version {} of {} is {state}.", release.version, release.product);
     said.extend(view::public_notice(catalog, release).into_iter().flat_map(|notice| [" ", notice]));
     said
+}
+
+pub fn routes() -> Vec<Route> {
+    use super::session::Access::{Admins, Staff};
+    vec![
+        get(Staff, "/admin/releases", list),
+        get(Admins, "/admin/releases/upload", upload_form),
+        post(Admins, "/admin/releases/upload", upload),
+        get(Admins, "/admin/releases/link", link_form),
+        post(Admins, "/admin/releases/link", link),
+        post(Admins, "/admin/releases/{id}/yank", yank),
+        post(Admins, "/admin/releases/{id}/restore", restore),
+    ]
 }

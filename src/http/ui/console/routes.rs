@@ -13,24 +13,24 @@ use super::{
 use crate::http::ui;
 use crate::service::App;
 
-struct Route {
+pub struct Route {
     access: Access,
     method: &'static str,
     path: &'static str,
     handler: MethodRouter<App>,
 }
 
-fn get<T: 'static>(access: Access, path: &'static str, handler: impl Handler<T, App>) -> Route {
+pub fn get<T: 'static>(access: Access, path: &'static str, handler: impl Handler<T, App>) -> Route {
     Route { access, method: "GET", path, handler: routing::get(handler) }
 }
 
-fn post<T: 'static>(access: Access, path: &'static str, handler: impl Handler<T, App>) -> Route {
+pub fn post<T: 'static>(access: Access, path: &'static str, handler: impl Handler<T, App>) -> Route {
     Route { access, method: "POST", path, handler: routing::post(handler) }
 }
 
 fn routes() -> Vec<Route> {
     use Access::{Admins, Anyone, Staff};
-    vec![
+    let mut routes = vec![
         get(Anyone, "/admin/sign-in", sign_in::password_form),
         post(Anyone, "/admin/sign-in", sign_in::with_password),
         get(Anyone, "/admin/sign-in/code", sign_in::code_form),
@@ -78,13 +78,6 @@ fn routes() -> Vec<Route> {
         post(Admins, "/admin/plans/new", plans::add),
         get(Admins, "/admin/plans/{id}/edit", plans::edit_form),
         post(Admins, "/admin/plans/{id}/edit", plans::edit),
-        get(Staff, "/admin/releases", releases::list),
-        get(Admins, "/admin/releases/upload", releases::upload_form),
-        post(Admins, "/admin/releases/upload", releases::upload),
-        get(Admins, "/admin/releases/link", releases::link_form),
-        post(Admins, "/admin/releases/link", releases::link),
-        post(Admins, "/admin/releases/{id}/yank", releases::yank),
-        post(Admins, "/admin/releases/{id}/restore", releases::restore),
         get(Staff, "/admin/api-keys", api_keys::list),
         get(Admins, "/admin/api-keys/new", api_keys::create_form),
         post(Admins, "/admin/api-keys/new", api_keys::create),
@@ -104,7 +97,9 @@ fn routes() -> Vec<Route> {
         post(Admins, "/admin/staff/{id}/role", staff::set_role),
         post(Admins, "/admin/staff/{id}/reset", staff::reset),
         post(Admins, "/admin/staff/{id}/remove", staff::remove),
-    ]
+    ];
+    routes.extend(releases::routes());
+    routes
 }
 
 pub fn router(app: &App) -> Router<App> {

@@ -35,7 +35,7 @@ impl Download<'_> {
 }
 
 /// What is shown at once, and the rest. Each product shows its newest release and its recommended one.
-pub fn list(session: &Session) -> (Vec<Download<'_>>, Vec<Download<'_>>) {
+pub fn list<'a>(session: &'a Session, _: &HeaderMap) -> (Vec<Download<'a>>, Vec<Download<'a>>) {
     let (mut shown, mut rest) = (Vec::new(), Vec::new());
     for product in portal::releases(&session.app, &session.found).chunk_by(|(a, _), (b, _)| a.product == b.product) {
         let best = product.iter().position(|(release, verdict)| verdict.is_ok() && release.channel == Channel::Stable);

@@ -1,7 +1,7 @@
 //! The license's page, and freeing a seat.
 
 use askama::Template;
-use axum::http::StatusCode;
+use axum::http::{HeaderMap, StatusCode};
 
 use super::downloads::{self, Download};
 use super::session::Session;
@@ -71,10 +71,10 @@ impl LicensePage<'_> {
     }
 }
 
-pub async fn show(session: Session, Queried(query): Queried) -> Reply {
+pub async fn show(session: Session, Queried(query): Queried, headers: HeaderMap) -> Reply {
     let (license, now) = (session.license(), session.found.now);
     let transfers = transfers::list(&session.app, None, Some(license.id), PageRequest::first(SHOWN_TRANSFERS)).await?;
-    let (downloads, older_downloads) = downloads::list(&session);
+    let (downloads, older_downloads) = downloads::list(&session, &headers);
     let page = LicensePage {
         page: &session.page,
         session: &session,

@@ -7,6 +7,7 @@ mod installation;
 mod postgres;
 mod public_url;
 mod releases;
+mod storage;
 mod webhooks;
 
 use std::time::Duration;
@@ -116,6 +117,10 @@ async fn check_database(
 }
 
 async fn check_data(app: &App) -> impl Iterator<Item = Finding> {
-    let findings = [or_fault("releases", releases::check(app).await), or_fault("webhooks", webhooks::check(app).await)];
+    let findings = [
+        or_fault("releases", releases::check(app).await),
+        or_fault("storage", storage::check(app).await),
+        or_fault("webhooks", webhooks::check(app).await),
+    ];
     findings.into_iter().flatten()
 }

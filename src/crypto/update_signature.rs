@@ -1,0 +1,1 @@
+//! The signatures that desktop updaters check.

@@ -1,0 +1,1 @@
+//! Desktop builders' manifests, and the feeds of their updaters.

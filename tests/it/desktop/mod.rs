@@ -1,0 +1,1 @@
+//! Desktop releases: publishing, feeds, rollouts and storage.
