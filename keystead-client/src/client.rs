@@ -121,9 +121,10 @@ impl Client {
         self.call("usage", json!({ "feature": feature, "amount": amount, "idempotency_key": idempotency_key }))
     }
 
-    /// Looks for releases on a channel. `None` is the stable one.
+    /// Looks for releases on a channel. `None` is the stable one. Of an app's files, it gets the one for this machine.
     pub fn updates(&mut self, channel: Option<&str>) -> Result<Updates, Error> {
-        self.call("updates", json!({ "channel": channel }))
+        let platform = format!("{}-{}", std::env::consts::OS, std::env::consts::ARCH);
+        self.call("updates", json!({ "channel": channel, "platform": platform }))
     }
 
     /// The text of a request file, for a machine without a network. The customer takes it to the vendor's portal.

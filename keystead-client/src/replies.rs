@@ -39,6 +39,14 @@ pub struct Release {
     pub url: Option<String>,
     /// The file's SHA-256 in hex, if the server holds the file.
     pub sha256: Option<String>,
+    /// The name to save the file under, if the server holds it.
+    pub file_name: Option<String>,
+    /// The file's size in bytes.
+    pub size: Option<u64>,
+    /// The vendor's Tauri or Sparkle signature of the file.
+    pub signature: Option<String>,
+    /// Release notes in Markdown.
+    pub notes: Option<String>,
 }
 
 fn unix_seconds<'de, D: Deserializer<'de>>(deserializer: D) -> Result<SystemTime, D::Error> {

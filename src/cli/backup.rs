@@ -57,7 +57,7 @@ impl Command {
                     summary(&contents),
                     path.display()
                 );
-                Ok(Output::new(&contents, text))
+                Ok(Output::new(&contents, text + &missing_files(&contents)))
             }
             Self::Restore { file: path } => {
                 let file = File::open(&path).with_context(|| format!("cannot read {}", path.display()))?;
@@ -71,10 +71,19 @@ impl Command {
                 if !contents.left_out.is_empty() {
                     text += &format!("\nLeft out, as they are not Keystead's tables: {}", joined(&contents.left_out));
                 }
-                Ok(Output::new(&contents, text))
+                Ok(Output::new(&contents, text + &missing_files(&contents)))
             }
         }
     }
+}
+
+fn missing_files(contents: &Contents) -> String {
+    let line = |(bucket, count)| {
+        format!(
+            "\nThe backup does not hold the release files in {bucket} ({count}). They need that bucket, or a copy of it."
+        )
+    };
+    contents.files_in_buckets.iter().map(line).collect()
 }
 
 fn summary(contents: &Contents) -> String {

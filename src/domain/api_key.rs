@@ -26,6 +26,7 @@ text_enum! {
         PackageAll = "package:all",
         Licensario = "licensario",
         Plesk = "plesk",
+        Publish = "publish",
         Admin = "admin",
     }
 }
@@ -37,6 +38,7 @@ impl Scope {
             || match self {
                 Self::LicenseAll => wanted != Self::LicenseOther && wanted.as_str().starts_with("license:"),
                 Self::PackageAll => wanted.as_str().starts_with("package:"),
+                Self::Admin => wanted == Self::Publish,
                 _ => false,
             }
     }

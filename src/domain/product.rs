@@ -1,11 +1,35 @@
 //! What a vendor sells.
 
+use super::release::app_version;
 use super::text::{self, Problem};
-use super::text_enum;
+use super::{text_enum, version};
 
 text_enum! {
     #[derive(Default)]
-    ProductKind { Plugin = "plugin", Theme = "theme", #[default] Generic = "generic" }
+    ProductKind { Plugin = "plugin", Theme = "theme", #[default] Generic = "generic", App = "app" }
+}
+
+impl ProductKind {
+    /// In the order that its updaters use.
+    pub fn compare_versions(self, a: &str, b: &str) -> std::cmp::Ordering {
+        if self == Self::App { app_version::compare(a, b) } else { version::compare(a, b) }
+    }
+
+    pub fn is_for_wordpress(self) -> bool {
+        matches!(self, Self::Plugin | Self::Theme)
+    }
+}
+
+/// The public keys that an app's updates are signed for. Its JSON is a stored format.
+#[derive(Clone, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize, utoipa::ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct UpdateKeys {
+    /// The `pubkey` in the app's `tauri.conf.json`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tauri: Option<String>,
+    /// The app's `SUPublicEDKey`, for Sparkle and WinSparkle.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sparkle: Option<String>,
 }
 
 text_enum! {
@@ -23,6 +47,8 @@ pub struct Product {
     pub signing_key: String,
     /// Outranks each package's `Require License` header. Null leaves it to the header.
     pub downloads: Option<Downloads>,
+    /// Publishing verifies signatures against them.
+    pub update_keys: UpdateKeys,
 }
 
 /// A product to create or update. What is absent stays as it is, or takes its default.
@@ -33,6 +59,7 @@ pub struct ProductDraft {
     pub kind: Option<ProductKind>,
     /// `Some(None)` leaves it to the header again.
     pub downloads: Option<Option<Downloads>>,
+    pub update_keys: Option<UpdateKeys>,
 }
 
 impl ProductDraft {

@@ -5,7 +5,7 @@ use sqlx::types::Json;
 use super::rows::{from_row, json_text};
 use super::{Conn, Db, Result};
 use crate::domain::plan::{Plan, Terms};
-use crate::domain::product::{Downloads, Product, ProductDraft};
+use crate::domain::product::{Downloads, Product, ProductDraft, UpdateKeys};
 
 from_row!(Product {
     id,
@@ -13,6 +13,7 @@ from_row!(Product {
     kind,
     signing_key,
     downloads: |setting: Option<&str>| setting.map(|setting| setting.parse().unwrap_or(Downloads::Licensed)),
+    update_keys: |keys: Json<UpdateKeys>| keys.0,
 });
 from_row!(Plan { id, product, seats, price, currency, terms: |terms: Json<Terms>| terms.0 });
 
@@ -23,10 +24,12 @@ pub async fn all(db: impl Db<'_>) -> Result<Vec<Product>> {
 /// False if a product has that id already.
 pub async fn insert(db: impl Db<'_>, product: &Product) -> Result<bool> {
     let query = sqlx::query(
-        "INSERT INTO products (id, name, kind, signing_key, downloads) VALUES ($1, $2, $3, $4, $5) ON CONFLICT DO NOTHING",
+        "INSERT INTO products (id, name, kind, signing_key, downloads, update_keys)
+         VALUES ($1, $2, $3, $4, $5, $6::json) ON CONFLICT DO NOTHING",
     );
     let query = query.bind(&product.id).bind(&product.name).bind(product.kind.as_str()).bind(&product.signing_key);
-    Ok(query.bind(product.downloads.map(Downloads::as_str)).execute(db).await?.rows_affected() == 1)
+    let query = query.bind(product.downloads.map(Downloads::as_str)).bind(json_text(&product.update_keys));
+    Ok(query.execute(db).await?.rows_affected() == 1)
 }
 
 /// False if nothing differed. If the draft has a type, all the product's licenses get it.
@@ -34,12 +37,14 @@ pub async fn update(conn: &mut Conn, draft: &ProductDraft) -> Result<bool> {
     let kind = draft.kind.map(|kind| kind.as_str());
     let query = sqlx::query(
         "UPDATE products
-         SET name = coalesce($2, name), kind = coalesce($3, kind), downloads = CASE WHEN $4 THEN $5 ELSE downloads END
-         WHERE id = $1 AND (name <> $2 OR kind <> $3 OR ($4 AND downloads IS DISTINCT FROM $5))",
+         SET name = coalesce($2, name), kind = coalesce($3, kind), downloads = CASE WHEN $4 THEN $5 ELSE downloads END,
+             update_keys = coalesce($6::json, update_keys)
+         WHERE id = $1 AND (name <> $2 OR kind <> $3 OR ($4 AND downloads IS DISTINCT FROM $5)
+                            OR update_keys::jsonb <> $6::json::jsonb)",
     );
     let query = query.bind(&draft.id).bind(&draft.name).bind(kind);
     let query = query.bind(draft.downloads.is_some()).bind(draft.downloads.flatten().map(Downloads::as_str));
-    let changed = query.execute(&mut *conn).await?.rows_affected() == 1;
+    let changed = query.bind(draft.update_keys.as_ref().map(json_text)).execute(&mut *conn).await?.rows_affected() == 1;
     if kind.is_some() {
         let query = sqlx::query("UPDATE licenses SET package_type = $2 WHERE product = $1 AND package_type <> $2");
         query.bind(&draft.id).bind(kind).execute(conn).await?;

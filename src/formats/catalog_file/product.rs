@@ -4,7 +4,7 @@ use serde::Deserialize;
 
 use super::{Environment, from_variable};
 use crate::domain::git_source::{Follow, GitSource};
-use crate::domain::product::{Downloads, ProductDraft, ProductKind};
+use crate::domain::product::{Downloads, ProductDraft, ProductKind, UpdateKeys};
 use crate::domain::text::Problem;
 
 #[derive(Deserialize)]
@@ -15,6 +15,7 @@ pub struct ProductEntry {
     #[serde(rename = "type")]
     kind: Option<ProductKind>,
     downloads: Option<DownloadsEntry>,
+    update_keys: Option<UpdateKeys>,
     git: Option<GitEntry>,
 }
 
@@ -44,7 +45,8 @@ pub fn read(entry: ProductEntry, environment: Environment) -> Result<(ProductDra
         DownloadsEntry::Public => Some(Downloads::Public),
         DownloadsEntry::Header => None,
     });
-    let product = ProductDraft { id: entry.id, name: entry.name, kind: entry.kind, downloads };
+    let product =
+        ProductDraft { id: entry.id, name: entry.name, kind: entry.kind, downloads, update_keys: entry.update_keys };
     product.check()?;
     Ok((product, entry.git.map(|git| git_source(git, environment)).transpose()?))
 }

@@ -10,6 +10,8 @@ use serde::{Deserialize, Serialize};
 use sha1::Sha1;
 use sha2::{Digest, Sha256, Sha512};
 
+use crate::domain::release::FileDigests;
+
 /// PHP's `hash("crc32")` is this variant with its bytes reversed, not the CRC of zip files.
 static CRC32: Crc<u32, Table<16>> = Crc::<u32, Table<16>>::new(&crc::CRC_32_BZIP2);
 static CRC32C: Crc<u32, Table<16>> = Crc::<u32, Table<16>>::new(&crc::CRC_32_ISCSI);
@@ -27,7 +29,7 @@ pub struct Digests {
 
 impl Digests {
     /// Two threads share the work, which is most of the time that publishing a large package takes.
-    pub(super) fn of(file: &File) -> io::Result<Self> {
+    pub fn of(file: &File) -> io::Result<Self> {
         let (mut md5, mut crc32, mut crc32c) = (Md5::new(), CRC32.digest(), CRC32C.digest());
         let (mut sha1, mut sha256, mut sha512) = (Sha1::new(), Sha256::new(), Sha512::new());
         std::thread::scope(|scope| {
@@ -53,6 +55,13 @@ impl Digests {
             crc32: hex::encode(crc32.finalize().to_le_bytes()),
             crc32c: hex::encode(crc32c.finalize().to_be_bytes()),
         })
+    }
+}
+
+impl From<&Digests> for FileDigests {
+    fn from(digests: &Digests) -> Self {
+        let Digests { md5, sha1, sha256, sha512, .. } = digests.clone();
+        Self { md5, sha1, sha256, sha512 }
     }
 }
 

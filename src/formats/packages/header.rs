@@ -71,7 +71,7 @@ fn metadata(kind: ProductKind, declared: &Declared) -> Map<String, Value> {
         let name = match kind {
             ProductKind::Plugin => plugin,
             ProductKind::Theme => theme,
-            ProductKind::Generic => generic,
+            ProductKind::Generic | ProductKind::App => generic,
         };
         let Some(value) = declared.get(&name.to_ascii_lowercase()).filter(|_| !name.is_empty()) else { continue };
         let value = if requirements::FIELDS.contains(&field) { requirements::number(value) } else { Some(&**value) };
@@ -95,7 +95,9 @@ pub fn declared(kind: ProductKind, bytes: &[u8]) -> Result<Option<Declared>, Str
     let name = match kind {
         ProductKind::Plugin => "plugin name",
         ProductKind::Theme => "theme name",
-        ProductKind::Generic => return manifest_fields(&decode(bytes)?).map_err(|error| error.to_string()),
+        ProductKind::Generic | ProductKind::App => {
+            return manifest_fields(&decode(bytes)?).map_err(|error| error.to_string());
+        }
     };
     let with_name = |text: &str| Some(comment_fields(text)).filter(|fields| fields.contains_key(name));
     match decode(bytes) {

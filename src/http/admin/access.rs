@@ -16,7 +16,7 @@ use crate::service::access::api_keys;
 use crate::service::runtime::catalog_cache::Catalog;
 use crate::service::{App, Error};
 
-/// A request whose key has the `admin` scope.
+/// A request whose key has the scope that its route needs.
 #[derive(Clone)]
 pub struct Admin {
     pub app: App,
@@ -30,12 +30,14 @@ pub async fn guard(State(app): State<App>, caller: Caller, mut request: Request,
     let Some((id, secret)) = credentials else {
         return unauthorized("Send an API key in the header Authorization: Bearer ID:SECRET.");
     };
-    match api_keys::authenticate(&app, caller.address, id, secret, Scope::Admin).await {
+    let is_upload = request.uri().path().strip_prefix(super::PREFIX) == Some(super::release_uploads::PATH);
+    let scope = if is_upload { Scope::Publish } else { Scope::Admin };
+    match api_keys::authenticate(&app, caller.address, id, secret, scope).await {
         Ok((actor, catalog)) => request.extensions_mut().insert(Admin { app, actor, catalog }),
         Err(Error::Denied) => {
-            return unauthorized(
-                "The API key is wrong or revoked, lacks the admin scope, or may not be used from this address.",
-            );
+            return unauthorized(&format!(
+                "The API key is wrong or revoked, lacks the {scope} scope, or may not be used from this address."
+            ));
         }
         Err(error) => return Rejection::from(error).into_problem(),
     };

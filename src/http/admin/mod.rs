@@ -11,6 +11,7 @@ mod licenses;
 mod paging;
 mod plans;
 mod products;
+mod release_uploads;
 mod releases;
 mod reports;
 mod stores;
@@ -41,6 +42,7 @@ pub fn api() -> OpenApiRouter<App> {
         usage::routes(),
         transfers::routes(),
         releases::routes(),
+        release_uploads::routes(),
         api_keys::routes(),
         webhooks::routes(),
         stores::routes(),

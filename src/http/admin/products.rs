@@ -10,7 +10,7 @@ use super::idempotency::{IdempotencyKey, Retryable};
 use super::input::{Body, Id};
 use super::paging::{Listing, Paging, list_of};
 use super::{Answer, Fault};
-use crate::domain::product::{Downloads, Product, ProductDraft, ProductKind};
+use crate::domain::product::{Downloads, Product, ProductDraft, ProductKind, UpdateKeys};
 use crate::service::App;
 use crate::service::admin_tasks::Task;
 use crate::service::catalog::products;
@@ -35,6 +35,8 @@ struct NewProduct {
     kind: Option<ProductKind>,
     /// Who may download its releases. By default each package's header decides.
     downloads: Option<Downloads>,
+    /// The public keys that an app's updates are signed for.
+    update_keys: Option<UpdateKeys>,
 }
 
 /// What is absent stays as it is.
@@ -50,6 +52,8 @@ struct ProductEdit {
     #[serde(default, deserialize_with = "nullable")]
     #[schema(value_type = Option<Downloads>)]
     downloads: Option<Option<Downloads>>,
+    /// Replaces all of them.
+    update_keys: Option<UpdateKeys>,
 }
 
 fn nullable<'de, D: serde::Deserializer<'de>>(value: D) -> Result<Option<Option<Downloads>>, D::Error> {
@@ -68,7 +72,13 @@ async fn list_products(admin: Admin, Listing(paging, _): Listing) -> Json<Produc
 #[utoipa::path(post, path = "/products", tag = "Products", params(IdempotencyKey), request_body = NewProduct,
     responses((status = 201, description = "The new product.", body = Product)))]
 async fn create_product(admin: Admin, Retryable(new, idempotent): Retryable<NewProduct>) -> Result<Response, Fault> {
-    let draft = ProductDraft { id: new.id, name: new.name, kind: new.kind, downloads: new.downloads.map(Some) };
+    let draft = ProductDraft {
+        id: new.id,
+        name: new.name,
+        kind: new.kind,
+        downloads: new.downloads.map(Some),
+        update_keys: new.update_keys,
+    };
     admin.create("products", idempotent, Task::Product(draft)).await
 }
 
@@ -84,6 +94,7 @@ async fn get_product(admin: Admin, Id(id): Id<String>) -> Answer<Product> {
     request_body = ProductEdit, responses((status = 200, description = "The product.", body = Product)))]
 async fn edit_product(admin: Admin, Id(id): Id<String>, Body(edit): Body<ProductEdit>) -> Answer<Product> {
     admin.catalog.product(&id)?;
-    let draft = ProductDraft { id, name: edit.name, kind: edit.kind, downloads: edit.downloads };
+    let draft =
+        ProductDraft { id, name: edit.name, kind: edit.kind, downloads: edit.downloads, update_keys: edit.update_keys };
     Ok(Json(products::save(&admin.app, &admin.actor, &draft).await?))
 }

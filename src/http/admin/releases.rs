@@ -1,6 +1,5 @@
 use axum::Json;
-use axum::body::HttpBody;
-use axum::http::HeaderMap;
+use axum::http::{HeaderMap, Method};
 use axum::response::Response;
 use serde::Deserialize;
 use utoipa::{IntoParams, ToSchema};
@@ -9,25 +8,24 @@ use utoipa_axum::routes;
 
 use super::access::Admin;
 use super::idempotency::{IdempotencyKey, Retryable};
-use super::input::{Id, Params, Start};
+use super::input::{Body, Id, Params, Start};
 use super::paging::{Listing, Paging, list_of};
 use super::{Answer, Fault};
 use crate::domain::page::Page;
-use crate::domain::release::{Channel, Release};
-use crate::http::server::caller::Caller;
-use crate::http::server::{body, files};
+use crate::domain::release::{Channel, Release, Rollout};
+use crate::http::server::files;
 use crate::service::admin_tasks::Task;
 use crate::service::releases::publishing::{self, Link};
+use crate::service::releases::rollouts;
 use crate::service::releases::view::ReleaseView;
-use crate::service::runtime::idempotency::IdempotentRequest;
-use crate::service::{App, Error};
+use crate::service::{App, Entity, Error};
 
 pub fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::default()
         .routes(routes!(list_releases, add_release))
-        .routes(routes!(upload_release))
         .routes(routes!(get_release))
         .routes(routes!(download_release))
+        .routes(routes!(set_rollout))
         .routes(routes!(yank_release))
         .routes(routes!(restore_release))
 }
@@ -83,52 +81,6 @@ async fn add_release(admin: Admin, Retryable(new, idempotent): Retryable<NewRele
     admin.create("releases", idempotent, Task::Link(Link { product, version, url, channel, released_at })).await
 }
 
-#[derive(Deserialize, IntoParams)]
-#[serde(deny_unknown_fields)]
-#[into_params(parameter_in = Query)]
-struct Upload {
-    /// The product, when the zip's root folder is not named after it.
-    product: Option<String>,
-    /// By default `stable`.
-    #[param(inline)]
-    channel: Option<Channel>,
-    /// What update windows are compared with: RFC 3339 or a date. By default now.
-    #[param(value_type = Option<String>, example = "2030-01-31")]
-    released_at: Option<Start>,
-}
-
-/// Upload a package
-///
-/// The body is the zip itself: a plugin, a theme or a generic package. Product and version are read from it. An
-/// unknown product is created, and a version that exists is replaced.
-#[utoipa::path(post, path = "/releases/upload", tag = "Releases", params(Upload, IdempotencyKey),
-    request_body(content(("application/zip"))),
-    responses((status = 201, description = "The release.", body = ReleaseView)))]
-async fn upload_release(
-    admin: Admin,
-    caller: Caller,
-    Params(upload): Params<Upload>,
-    IdempotencyKey { key }: IdempotencyKey,
-    zip: axum::body::Body,
-) -> Result<Response, Fault> {
-    let limit = admin.app.settings.max_upload_bytes;
-    if zip.size_hint().lower() > limit {
-        return Err(body::too_large(limit).into());
-    }
-    caller.lift_deadline();
-    let file = body::spool(&admin.app, zip.into_data_stream()).await?;
-    let package = Box::new(publishing::inspect(file, upload.product).await.map_err(Error::from)?);
-    let (channel, released_at) = (upload.channel.unwrap_or_default(), upload.released_at.map(|Start(time)| time));
-    let request = serde_json::json!(["upload", package.digests.sha256, channel, released_at]).to_string();
-    admin
-        .create(
-            "releases",
-            key.map(|key| IdempotentRequest { key, request }),
-            Task::Package { package, channel, released_at },
-        )
-        .await
-}
-
 /// Get a release
 #[utoipa::path(get, path = "/releases/{id}", tag = "Releases", params(("id" = i64, Path)),
     responses((status = 200, description = "The release.", body = ReleaseView)))]
@@ -136,13 +88,48 @@ async fn get_release(admin: Admin, Id(id): Id<i64>) -> Answer<ReleaseView> {
     Ok(Json(ReleaseView::new(&admin.catalog, admin.catalog.release(id)?)))
 }
 
-/// Download a stored package
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+struct WhichFile {
+    /// The `id` of one of the release's `files`. A release with only one needs none.
+    file: Option<i64>,
+}
+
+/// Download a stored file
 ///
 /// It honours `Range` and `If-None-Match`, and serves a yanked release too.
-#[utoipa::path(get, path = "/releases/{id}/file", tag = "Releases", params(("id" = i64, Path)),
-    responses((status = 200, description = "The zip.", content(("application/zip")))))]
-async fn download_release(admin: Admin, Id(id): Id<i64>, headers: HeaderMap) -> Result<Response, Fault> {
-    Ok(files::send(&admin.app, admin.catalog.release(id)?, &headers)?)
+#[utoipa::path(get, path = "/releases/{id}/file", tag = "Releases", params(("id" = i64, Path), WhichFile),
+    responses((status = 200, description = "The file.", content(("application/zip"), ("application/octet-stream")))))]
+async fn download_release(
+    admin: Admin,
+    Id(id): Id<i64>,
+    Params(which): Params<WhichFile>,
+    method: Method,
+    headers: HeaderMap,
+) -> Result<Response, Fault> {
+    let release = admin.catalog.release(id)?;
+    let file = which.file.map_or(release.installer_for(None), |id| release.files.iter().find(|file| file.id == id));
+    Ok(files::send(&admin.app, file.ok_or(Error::NotFound(Entity::File))?, &method, &headers).await?)
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(examples(json!({ "percent": 25 })))]
+struct NewRollout {
+    #[schema(value_type = u8, maximum = 100)]
+    percent: Rollout,
+}
+
+/// Change a release's rollout
+///
+/// That share of installs is offered it, and the others get the release before. Raising it only adds installs.
+#[utoipa::path(post, path = "/releases/{id}/rollout", tag = "Releases", params(("id" = i64, Path)),
+    request_body = NewRollout, responses((status = 200, description = "The release.", body = ReleaseView)))]
+async fn set_rollout(admin: Admin, Id(id): Id<i64>, Body(new): Body<NewRollout>) -> Answer<ReleaseView> {
+    let Release { product, version, .. } = admin.catalog.release(id)?;
+    let release = rollouts::set(&admin.app, &admin.actor, product, version, new.percent).await?;
+    Ok(Json(ReleaseView::new(&admin.catalog, &release)))
 }
 
 /// Yank a release

@@ -8,6 +8,7 @@ use axum::http::StatusCode;
 use bytes::Bytes;
 use futures_util::{Stream, StreamExt};
 use http_body_util::{BodyExt, LengthLimitError, Limited};
+use multer::{Constraints, Multipart, SizeLimit};
 use tokio::io::AsyncWriteExt;
 
 use super::rejection::{Code, Rejection};
@@ -51,6 +52,70 @@ pub async fn spool<E>(app: &App, chunks: impl Stream<Item = Result<Bytes, E>>) -
     let mut file = file.into_std().await;
     file.rewind().map_err(disk_error)?;
     Ok(file)
+}
+
+/// A multipart form, whose files are its parts named `file`.
+pub struct FormParts {
+    parts: Multipart<'static>,
+    files: usize,
+}
+
+pub enum FormPart {
+    Text(String, Bytes),
+    File(Box<FilePart>),
+}
+
+/// Nothing of it is stored until it is spooled.
+pub struct FilePart(multer::Field<'static>);
+
+impl FormParts {
+    const FILE: &str = "file";
+    /// Each stays open until the request ends.
+    const MAX_FILES: usize = 200;
+    /// For all that is not a file's bytes, and for one text field.
+    const MAX_TEXT: u64 = 256 * 1024;
+
+    /// `max_bytes` is for all its files together.
+    pub fn new(body: Body, boundary: String, max_bytes: u64) -> Result<Self, Rejection> {
+        let whole = max_bytes + Self::MAX_TEXT;
+        if body.size_hint().lower() > whole {
+            return Err(too_large(max_bytes));
+        }
+        let limits = SizeLimit::new().whole_stream(whole).per_field(Self::MAX_TEXT).for_field(Self::FILE, whole);
+        let parts =
+            Multipart::with_constraints(body.into_data_stream(), boundary, Constraints::new().size_limit(limits));
+        Ok(Self { parts, files: 0 })
+    }
+
+    pub async fn next(&mut self, app: &App) -> Result<Option<FormPart>, Rejection> {
+        let reading = async {
+            let Some(part) = self.parts.next_field().await? else { return Ok(None) };
+            Ok(Some(match part.name().unwrap_or_default().to_owned() {
+                name if name == Self::FILE => FormPart::File(FilePart(part).into()),
+                name => FormPart::Text(name, part.bytes().await?),
+            }))
+        };
+        let part = tokio::time::timeout(app.settings.request_timeout, reading).await.map_err(|_| too_slow())?;
+        let part = part.map_err(|error| match error {
+            multer::Error::FieldSizeExceeded { limit, .. } | multer::Error::StreamSizeExceeded { limit } => {
+                too_large(limit)
+            }
+            _ => broken(),
+        })?;
+        self.files += usize::from(matches!(part, Some(FormPart::File(_))));
+        if self.files > Self::MAX_FILES {
+            return Err(Rejection::bad_request(format!("A form may have {} files at most.", Self::MAX_FILES)));
+        }
+        Ok(part)
+    }
+}
+
+impl FilePart {
+    /// With its name on the sender's machine.
+    pub async fn spool(self, app: &App) -> Result<(String, std::fs::File), Rejection> {
+        let name = self.0.file_name().unwrap_or_default().replace(char::is_control, "");
+        Ok((name, spool(app, self.0).await?))
+    }
 }
 
 pub fn too_large(limit: u64) -> Rejection {

@@ -1,18 +1,17 @@
-//! A posted form with one file, which goes to disk as it arrives.
+//! A posted form with files, which go to disk as they arrive.
 
 use std::fs::File;
 
 use axum::extract::Request;
 use axum::http::StatusCode;
-use multer::{Constraints, Multipart, SizeLimit};
 
-use super::{Failure, Form, Page, form};
-use crate::http::server::{body, caller};
+use super::{Failure, Form, Page};
+use crate::http::server::body::{self, FormPart, FormParts};
+use crate::http::server::caller;
 use crate::service::App;
 
 /// The name of the file's field.
 const FILE: &str = "file";
-const MAX_TEXT_FIELD: u64 = 4096;
 
 pub struct Upload {
     pub form: Form,
@@ -25,38 +24,37 @@ pub struct Upload {
 impl Upload {
     /// Checks the CSRF token, which must come before the file, and takes a file of up to `max_bytes`.
     pub async fn read(app: &App, request: Request, max_bytes: u64) -> Result<Self, Failure> {
-        let page = Page::of(request.extensions())?;
-        let headers = request.headers();
-        let boundary =
-            multer::parse_boundary(caller::header(headers, "content-type").unwrap_or_default()).map_err(broken)?;
-        let whole = max_bytes + form::MAX_BYTES as u64;
-        if caller::header(headers, "content-length").and_then(|length| length.parse().ok()) > Some(whole) {
-            return Err(body::too_large(max_bytes).into());
-        }
-        let limits = SizeLimit::new().whole_stream(whole).per_field(MAX_TEXT_FIELD).for_field(FILE, whole);
-        let chunks = request.into_body().into_data_stream();
-        let mut parts = Multipart::with_constraints(chunks, boundary, Constraints::new().size_limit(limits));
+        let (form, mut files) = Self::read_all(app, request, max_bytes).await?;
+        let (file_name, file) = files.pop().unzip();
+        Ok(Self { form, file, file_name: file_name.unwrap_or_default() })
+    }
 
-        let mut upload = Self { form: Form::default(), file: None, file_name: String::new() };
-        while let Some(part) = parts.next_field().await.map_err(broken)? {
-            let name = part.name().unwrap_or_default().to_owned();
-            if name != FILE {
-                upload.form.receive(&name, &part.text().await.map_err(broken)?)?;
-                continue;
-            }
-            page.check_csrf(upload.form.get("csrf"))?;
-            upload.file_name = part.file_name().unwrap_or_default().replace(char::is_control, "");
-            let file = body::spool(app, part).await?;
-            match file.metadata().map_err(Failure::internal)?.len() {
-                size if size > max_bytes => return Err(body::too_large(max_bytes).into()),
-                size => upload.file = (size > 0).then_some(file),
+    /// The same for several files, each with its name. Empty ones are left out.
+    pub async fn read_all(app: &App, request: Request, max_bytes: u64) -> Result<(Form, Vec<(String, File)>), Failure> {
+        let page = Page::of(request.extensions())?;
+        let content_type = caller::header(request.headers(), "content-type").unwrap_or_default();
+        let boundary = multer::parse_boundary(content_type).map_err(broken)?;
+        let mut parts = FormParts::new(request.into_body(), boundary, max_bytes)?;
+        let (mut form, mut files) = (Form::default(), Vec::new());
+        while let Some(part) = parts.next(app).await? {
+            match part {
+                FormPart::Text(name, bytes) => form.receive(&name, &String::from_utf8_lossy(&bytes))?,
+                FormPart::File(upload) => {
+                    page.check_csrf(form.get("csrf"))?;
+                    let (name, file) = upload.spool(app).await?;
+                    match file.metadata().map_err(Failure::internal)?.len() {
+                        0 => {}
+                        size if size > max_bytes => return Err(body::too_large(max_bytes).into()),
+                        _ => files.push((name, file)),
+                    }
+                }
             }
         }
-        page.check_csrf(upload.form.get("csrf"))?;
-        if upload.file.is_none() {
-            upload.form.reject(FILE, "Choose a file that is not empty.");
+        page.check_csrf(form.get("csrf"))?;
+        if files.is_empty() {
+            form.reject(FILE, "Choose a file that is not empty.");
         }
-        Ok(upload)
+        Ok((form, files))
     }
 }
 

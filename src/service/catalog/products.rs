@@ -2,9 +2,10 @@
 
 use serde_json::json;
 
+use crate::crypto::update_signature::{SparkleKey, TauriKey};
 use crate::domain::event::{Actor, EventKind};
 use crate::domain::plan::{FlatPlan, Plan};
-use crate::domain::product::{Product, ProductDraft, ProductKind};
+use crate::domain::product::{Product, ProductDraft, ProductKind, UpdateKeys};
 use crate::domain::release::Release;
 use crate::domain::text::{self, Problem};
 use crate::service::runtime::catalog_cache;
@@ -57,6 +58,9 @@ fn audit_save(change: &mut Change, draft: &ProductDraft) {
     if let Some(downloads) = draft.downloads {
         detail["downloads"] = json!(downloads);
     }
+    if let Some(keys) = &draft.update_keys {
+        detail["update_keys"] = json!(keys);
+    }
     change.audit(EventKind::ProductSaved, &draft.id, detail);
 }
 
@@ -99,13 +103,27 @@ pub(in crate::service) async fn insert(change: &mut Change<'_>, draft: &ProductD
     Ok(store::products::insert(change.conn(), &product).await?)
 }
 
+fn check_update_keys(keys: &UpdateKeys) -> Result<(), Problem> {
+    if keys.tauri.as_deref().is_some_and(|key| TauriKey::parse(key).is_none()) {
+        return Err(Problem::new("update_keys", "must have for tauri the pubkey of tauri.conf.json"));
+    }
+    if keys.sparkle.as_deref().is_some_and(|key| SparkleKey::parse(key).is_none()) {
+        return Err(Problem::new("update_keys", "must have for sparkle the app's SUPublicEDKey: 32 bytes in base64"));
+    }
+    Ok(())
+}
+
+/// Every draft that is saved passes through here, whether or not its product is new.
 fn drafted(change: &Change, draft: &ProductDraft) -> Result<Product> {
+    let update_keys = draft.update_keys.clone().unwrap_or_default();
+    check_update_keys(&update_keys)?;
     Ok(Product {
         id: draft.id.clone(),
         name: draft.name.clone().unwrap_or_else(|| draft.id.clone()),
         kind: draft.kind.unwrap_or_default(),
         signing_key: change.catalog.keyring.current(change.now)?.id.clone(),
         downloads: draft.downloads.flatten(),
+        update_keys,
     })
 }
 

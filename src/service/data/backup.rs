@@ -22,6 +22,23 @@ pub struct Contents {
     /// Tables that another program kept beside Keystead's, which a restore cannot make.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub left_out: Vec<String>,
+    /// By bucket, the number of release files whose bytes are there and not in the backup.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub files_in_buckets: BTreeMap<String, i64>,
+}
+
+impl Contents {
+    fn new(created_at: Time) -> Self {
+        Self { created_at, rows: BTreeMap::new(), left_out: Vec::new(), files_in_buckets: BTreeMap::new() }
+    }
+
+    /// Call it once the rows are counted: an older schema has no such table.
+    async fn note_buckets(&mut self, conn: &mut Conn) -> anyhow::Result<()> {
+        if self.rows.contains_key("release_files") {
+            self.files_in_buckets.extend(store::releases::files::count_by_bucket(conn).await?);
+        }
+        Ok(())
+    }
 }
 
 /// Copies one instant of the database while it keeps serving. It neither migrates nor needs the sealing key,
@@ -39,7 +56,7 @@ pub async fn create(database: &Database, output: impl Write, now: Time) -> anyho
         sequences: schema::sequences(&mut snapshot).await?,
     };
     let mut writer = BackupWriter::new(output, &manifest)?;
-    let mut contents = Contents { created_at: now, rows: BTreeMap::new(), left_out: Vec::new() };
+    let mut contents = Contents::new(now);
     for table in &manifest.tables {
         let count = contents.rows.entry(table.name.clone()).or_default();
         let mut rows = schema::copy_out(&mut snapshot, table).await?;
@@ -50,6 +67,7 @@ pub async fn create(database: &Database, output: impl Write, now: Time) -> anyho
         writer.end_table()?;
     }
     writer.finish()?;
+    contents.note_buckets(&mut snapshot).await?;
     snapshot.commit().await?;
     connection::close(conn).await;
     Ok(contents)
@@ -95,7 +113,7 @@ async fn ensure_empty(conn: &mut Conn, manifest: &Manifest) -> anyhow::Result<()
 
 async fn load(conn: &mut Conn, file: &File) -> anyhow::Result<Contents> {
     let (mut reader, manifest) = BackupReader::open(file)?;
-    let mut contents = Contents { created_at: manifest.created_at, rows: BTreeMap::new(), left_out: Vec::new() };
+    let mut contents = Contents::new(manifest.created_at);
     let ours = schema::tables(conn).await?;
     let ours: Vec<_> = ours.iter().map(|table| table.name.as_str()).collect();
     let suspended = schema::suspend_checks(conn, &ours).await?;
@@ -120,5 +138,6 @@ async fn load(conn: &mut Conn, file: &File) -> anyhow::Result<Contents> {
     }
     schema::resume_checks(conn, suspended).await?;
     schema::analyze(conn, &ours).await?;
+    contents.note_buckets(conn).await?;
     Ok(contents)
 }

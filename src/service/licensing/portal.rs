@@ -7,7 +7,7 @@ use super::look_up::{self, Found, Presented};
 use crate::domain::event::Actor;
 use crate::domain::license::LicenseRef;
 use crate::domain::refusal::Refusal;
-use crate::domain::release::{Channel, Release};
+use crate::domain::release::{Channel, Install, Release};
 use crate::domain::seat::SeatQuery;
 use crate::service::releases::downloads;
 use crate::service::{App, Error, Result};
@@ -47,8 +47,11 @@ pub fn license_tag(app: &App, found: &Found) -> String {
 pub fn releases<'a>(app: &App, found: &'a Found) -> Vec<(&'a Release, Result<(), Refusal>)> {
     let Found { license, catalog, now } = found;
     let others = catalog.products.keys().filter(|product| **product != license.product);
-    let offered =
-        [&license.product].into_iter().chain(others).flat_map(|product| catalog.offered(product, Channel::Beta));
+    let install = Install::License(license.id);
+    let offered = [&license.product]
+        .into_iter()
+        .chain(others)
+        .flat_map(|product| catalog.offered_to(product, Channel::Beta, install));
     let theirs = offered.filter(|release| catalog.opens(&license.product, release));
     theirs.map(|release| (release, downloads::entitlement(app, license, release, *now))).collect()
 }

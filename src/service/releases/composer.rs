@@ -3,7 +3,7 @@
 use super::downloads;
 use crate::domain::event::Actor;
 use crate::domain::product::ProductKind;
-use crate::domain::release::{Channel, Release};
+use crate::domain::release::{Channel, Install, Release};
 use crate::service::licensing::look_up::{self, Found, Presented};
 use crate::service::runtime::catalog_cache::Catalog;
 use crate::service::{App, Entity, Error, Result};
@@ -17,7 +17,7 @@ pub async fn open(app: &App, actor: &Actor, key: &str) -> Result<Found> {
     Ok(found)
 }
 
-/// Each release inside the license's update window, with its package's type.
+/// Each release inside the license's update window whose rollout has reached it, with its package's type.
 pub fn entitled<'a>(app: &App, found: &'a Found) -> Vec<(&'a Release, ProductKind)> {
     let is_entitled = |release: &Release| downloads::entitlement(app, &found.license, release, found.now).is_ok();
     packages(found).filter(|(release, _)| is_entitled(release)).collect()
@@ -25,7 +25,7 @@ pub fn entitled<'a>(app: &App, found: &'a Found) -> Vec<(&'a Release, ProductKin
 
 /// Whether Composer may have written a link to its file into a lock file.
 pub(super) fn may_be_locked(release: &Release) -> bool {
-    release.file.as_ref().is_some_and(|file| file.kind != ProductKind::Generic)
+    release.file.as_ref().is_some_and(|file| file.kind.is_for_wordpress())
 }
 
 /// The SHA-1 by which a link names this file. A link without one means the first file of its version.
@@ -60,7 +60,8 @@ fn sha1(release: &Release) -> Option<&str> {
 fn packages(Found { license, catalog, .. }: &Found) -> impl Iterator<Item = (&Release, ProductKind)> {
     let all = catalog.products.values().flat_map(|product| {
         let kind = |release: &Release| release.file.as_ref().map_or(product.kind, |file| file.kind);
-        catalog.offered(&product.id, Channel::Beta).map(move |release| (release, kind(release)))
+        let offered = catalog.offered_to(&product.id, Channel::Beta, Install::License(license.id));
+        offered.map(move |release| (release, kind(release)))
     });
-    all.filter(|(release, kind)| *kind != ProductKind::Generic && catalog.opens(&license.product, release))
+    all.filter(|(release, kind)| kind.is_for_wordpress() && catalog.opens(&license.product, release))
 }

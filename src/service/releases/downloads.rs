@@ -1,26 +1,22 @@
-//! Who may fetch a stored file, the signed links that say so, and its bytes.
-
-use std::ops::Range;
+//! Who may fetch a stored file, and the signed links that say so.
 
 use base64::prelude::*;
-use bytes::Bytes;
 use chrono::TimeDelta;
-use futures_util::Stream;
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use sha2::{Digest, Sha256};
 
 use crate::crypto::sealing::same_secret;
 use crate::domain::event::{Actor, EventKind};
 use crate::domain::license::{License, LicenseRef};
 use crate::domain::refusal::Refusal;
-use crate::domain::release::Release;
+use crate::domain::release::{Platform, Release};
 use crate::domain::seat::{SeatQuery, Via};
 use crate::domain::time::Time;
 use crate::service::licensing::licenses::differences;
 use crate::service::licensing::look_up::{self, Found};
+use crate::service::runtime::catalog_cache;
 use crate::service::runtime::change::Change;
 use crate::service::{App, Entity, Error, Result};
-use crate::store;
-use crate::store::releases::CHUNK_BYTES;
 
 /// WordPress keeps a link for hours before it uses it.
 pub const LINK_LIFE: TimeDelta = TimeDelta::hours(72);
@@ -49,27 +45,47 @@ pub async fn start_trial(app: &App, actor: &Actor, license: &License) -> Result<
     change.commit().await
 }
 
+/// A version or a file's name, as part of a link's path.
+pub fn path_segment(text: &str) -> impl std::fmt::Display {
+    const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'+');
+    utf8_percent_encode(text, ESCAPED)
+}
+
 /// Where a machine gets a release. The link to a stored file is signed only for an entitled holder of a seat.
-pub fn url_for_machine(app: &App, found: &Found, fingerprint: &str, release: &Release) -> String {
+/// `None` if the release has no one file for that platform.
+pub fn url_for_machine(
+    app: &App,
+    found: &Found,
+    fingerprint: &str,
+    release: &Release,
+    platform: Option<Platform>,
+) -> Option<String> {
     let Found { license, now, .. } = found;
     if let Some(url) = &release.url {
-        return url.clone();
+        return Some(url.clone());
     }
-    let link = format!("{}/downloads/{}/{}.zip", app.public_url, release.id, release.product);
+    let file = release.installer_for(platform)?;
+    let folder = file.platform.map(|platform| format!("{platform}/")).unwrap_or_default();
+    let link = format!("{}/downloads/{}/{folder}{}", app.public_url, release.id, path_segment(&file.name));
     if license.held_seat(fingerprint, Via::Client).is_err() || entitlement(app, license, release, *now).is_err() {
-        return link;
+        return Some(link);
     }
     let claim =
         [license.id.to_be_bytes(), (*now + LINK_LIFE).timestamp().to_be_bytes(), seat_tag(fingerprint)].concat();
-    format!(
+    Some(format!(
         "{link}?token={}",
         BASE64_URL_SAFE_NO_PAD
             .encode([&claim[..], &link_tag(app, release.id, &claim)[..], fingerprint.as_bytes()].concat())
-    )
+    ))
 }
 
 /// Opens a link from [`url_for_machine`]. The license and the seat are checked again, each time.
-pub async fn open_link(app: &App, release_id: i64, token: &str) -> Result<Release> {
+/// A public product needs no token.
+pub async fn open_link(app: &App, actor: &Actor, release_id: i64, token: &str) -> Result<Release> {
+    let catalog = catalog_cache::current(app).await?;
+    if let Some(release) = catalog.release(release_id).ok().filter(|release| catalog.is_public(&release.product)) {
+        return if release.yanked_at.is_none() { Ok(release.clone()) } else { Err(Error::NotFound(Entity::Release)) };
+    }
     let bytes = BASE64_URL_SAFE_NO_PAD.decode(token).map_err(|_| Error::Denied)?;
     let (claim, rest) = bytes.split_at_checked(24).ok_or(Error::Denied)?;
     let (tag, fingerprint) = rest.split_at_checked(32).ok_or(Error::Denied)?;
@@ -94,6 +110,7 @@ pub async fn open_link(app: &App, release_id: i64, token: &str) -> Result<Releas
     }
     entitlement(app, &license, release, now)?;
     license.held_seats().find(|held| seat_tag(&held.name) == seat).ok_or(Refusal::NotSeated)?;
+    start_trial(app, actor, &license).await?;
     Ok(release.clone())
 }
 
@@ -103,25 +120,4 @@ fn seat_tag(name: &str) -> [u8; 8] {
 
 fn link_tag(app: &App, release_id: i64, claim: &[u8]) -> [u8; 32] {
     app.sealer.tag("machine download", &[&release_id.to_be_bytes()[..], claim].concat())
-}
-
-/// Part of a stored file. It holds no database connection while the client reads.
-pub fn read(app: &App, release_id: i64, range: Range<u64>) -> Result<impl Stream<Item = Result<Bytes>> + use<>> {
-    let permit =
-        app.downloads.clone().try_acquire_owned().map_err(|_| Error::unavailable("too many downloads are running"))?;
-    Ok(futures_util::stream::try_unfold((app.clone(), range, permit), move |(app, range, permit)| async move {
-        if range.is_empty() {
-            return Ok(None);
-        }
-        let chunk = store::releases::chunk(&app.pool, release_id, (range.start / CHUNK_BYTES) as i64).await?;
-        let chunk = Bytes::from(chunk.unwrap_or_default());
-        let start = range.start % CHUNK_BYTES;
-        let end = (chunk.len() as u64).min(start + (range.end - range.start));
-        if end <= start {
-            // It was replaced or deleted meanwhile. The reply breaks off, rather than ending short.
-            return Err(Error::NotFound(Entity::Release));
-        }
-        let rest = range.start + (end - start)..range.end;
-        Ok(Some((chunk.slice(start as usize..end as usize), (app, rest, permit))))
-    }))
 }

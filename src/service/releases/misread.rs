@@ -1,16 +1,11 @@
 //! Stored releases that carry the type or version of a library in their zip, and not the package's own.
 
-use std::fs::File;
-
-use tokio::io::AsyncWriteExt;
-
-use super::publishing;
+use super::{files, publishing};
 use crate::domain::release::Release;
 use crate::domain::version;
 use crate::formats::packages::{Package, PackageError};
 use crate::service::runtime::change::Change;
 use crate::service::{Error, Result};
-use crate::store;
 
 /// Those that would bar or outrank `package`. Only a release of another name or type is read again.
 pub(super) async fn in_the_way(
@@ -20,12 +15,12 @@ pub(super) async fn in_the_way(
 ) -> Result<Vec<Release>> {
     let mut misread = Vec::new();
     for release in existing.iter().filter(|release| release.yanked_at.is_none() && release.version != package.version) {
-        let Some(file) = &release.file else { continue };
+        let (Some(file), Some(zip)) = (&release.file, release.files.first()) else { continue };
         let outranks = file.name != package.name && version::compare(&release.version, &package.version).is_gt();
         if file.kind == package.kind && !outranks {
             continue;
         }
-        let is_misread = match publishing::inspect(copy(change, release).await?, Some(package.slug.clone())).await {
+        let is_misread = match publishing::inspect(files::copy(change, zip).await?, Some(package.slug.clone())).await {
             Ok(stored) => stored.kind != file.kind || stored.version != release.version,
             Err(PackageError::Io(error)) => return Err(Error::internal(error)),
             Err(_) => false,
@@ -38,14 +33,4 @@ pub(super) async fn in_the_way(
         }
     }
     Ok(misread)
-}
-
-async fn copy(change: &mut Change<'_>, release: &Release) -> Result<File> {
-    let mut file = tokio::fs::File::from_std(tempfile::tempfile().map_err(Error::internal)?);
-    for number in 0.. {
-        let Some(chunk) = store::releases::chunk(change.conn(), release.id, number).await? else { break };
-        file.write_all(&chunk).await.map_err(Error::internal)?;
-    }
-    file.flush().await.map_err(Error::internal)?;
-    Ok(file.into_std().await)
 }

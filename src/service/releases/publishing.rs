@@ -4,12 +4,12 @@ use std::fs::File;
 use std::sync::{Arc, PoisonError};
 
 use serde_json::{Map, Value, json};
-use tokio::io::AsyncReadExt;
 
+use super::files::{self, NO_PROGRESS, Progress};
 use super::{composer, misread, view};
 use crate::domain::event::{Actor, EventKind};
 use crate::domain::product::{ProductDraft, ProductKind};
-use crate::domain::release::{Channel, Release, StoredFile};
+use crate::domain::release::{Channel, MAX_NOTES, Release, ReleaseFile, Role, Rollout, StoredFile};
 use crate::domain::text::{self, Problem, make_storable};
 use crate::domain::time::Time;
 use crate::domain::webhook::Topic;
@@ -19,9 +19,30 @@ use crate::service::runtime::catalog_cache::Catalog;
 use crate::service::runtime::change::Change;
 use crate::service::{App, Entity, Error, Result};
 use crate::store;
-use crate::store::releases::CHUNK_BYTES;
 
 const UNKNOWN: Error = Error::NotFound(Entity::Release);
+
+/// What a publisher says of a release. What is absent stays as the release has it, or takes its default.
+#[derive(Default)]
+pub struct Terms {
+    pub channel: Option<Channel>,
+    pub released_at: Option<Time>,
+    pub rollout: Option<Rollout>,
+    pub notes: Option<String>,
+}
+
+impl Terms {
+    pub(super) fn apply(&self, release: &mut Release) -> Result<(), Problem> {
+        if let Some(notes) = &self.notes {
+            text::check_free("notes", notes, MAX_NOTES)?;
+            release.notes = notes.replace("\r\n", "\n");
+        }
+        release.channel = self.channel.unwrap_or(release.channel);
+        release.released_at = self.released_at.unwrap_or(release.released_at);
+        release.rollout = self.rollout.unwrap_or(release.rollout);
+        Ok(())
+    }
+}
 
 /// Reads and checks a zip. With `slug`, one with another root folder, or none, is repacked under it.
 pub async fn inspect(file: File, slug: Option<String>) -> Result<Package, PackageError> {
@@ -41,6 +62,7 @@ pub async fn publish(
     let mut change = Change::begin(app, actor).await?;
     let release = publish_in(&mut change, package, channel, released_at).await?;
     change.commit().await?;
+    files::try_sweep(app).await;
     Ok(release)
 }
 
@@ -50,7 +72,23 @@ pub(in crate::service) async fn publish_in(
     channel: Channel,
     released_at: Option<Time>,
 ) -> Result<Release> {
+    let terms = Terms { channel: Some(channel), released_at, ..Terms::default() };
+    publish_package(change, package, &terms, NO_PROGRESS).await
+}
+
+pub(super) async fn publish_package(
+    change: &mut Change<'_>,
+    package: Package,
+    terms: &Terms,
+    progress: Progress<'_>,
+) -> Result<Release> {
     let existing = lock(change, &package.slug).await?;
+    // As a package it would take the type of its zip, and perhaps be free.
+    if change.catalog.kind_of(&package.slug) == ProductKind::App {
+        let fault =
+            format_args!("is a package, but {} is an app; name the product to publish it as a file", package.slug);
+        return Err(Problem::new("file", fault).into());
+    }
     let misread = misread::in_the_way(change, &existing, &package).await?;
     let staying = existing.iter().filter(|release| release.version != package.version && !misread.contains(release));
     ensure_one_kind(staying, package.kind)?;
@@ -71,21 +109,22 @@ pub(in crate::service) async fn publish_in(
         published_at: change.now,
     };
     let former = existing.into_iter().find(|release| release.version == package.version);
-    let released_at = released_at.or(former.as_ref().map(|former| former.released_at)).unwrap_or(change.now);
-    let mut release = Release {
+    let zip = ReleaseFile {
         id: 0,
-        product: package.slug,
-        version: package.version,
-        channel,
-        released_at,
-        yanked_at: None,
-        url: None,
-        file: Some(file),
+        name: format!("{}.zip", package.slug),
+        platform: None,
+        size: package.size,
+        digests: (&package.digests).into(),
+        role: Role::Download,
+        location: None,
     };
+    let (product, version) = (package.slug, package.version);
+    let mut release = Release { product, version, file: Some(file), ..successor(former.as_ref(), change.now) };
+    terms.apply(&mut release)?;
     let sha256 = |release: &Release| release.file.as_ref().map(|file| file.digest("sha256").to_owned());
     match former {
         Some(former) if sha256(&former) == sha256(&release) => {
-            release.id = former.id;
+            (release.id, release.files) = (former.id, former.files.clone());
             if let (Some(file), Some(stored)) = (&mut release.file, &former.file) {
                 file.published_at = stored.published_at;
             }
@@ -106,10 +145,18 @@ pub(in crate::service) async fn publish_in(
                 None => {}
             }
             release.id = store::releases::insert(change.conn(), &release, Some(&package.metadata)).await?;
-            store_file(change, release.id, package.file).await?;
+            files::add(change, &mut release, zip, package.file, progress).await?;
         }
     }
     finish(change, EventKind::ReleasePublished, release).await
+}
+
+/// What a version keeps when it is published again. A second publish must not end a rollout that is under way.
+fn successor(former: Option<&Release>, now: Time) -> Release {
+    let (released_at, rollout, notes) = former.map_or((now, Rollout::FULL, String::new()), |former| {
+        (former.released_at, former.rollout, former.notes.clone())
+    });
+    Release { released_at, rollout, notes, ..Release::default() }
 }
 
 /// A product's licenses take its type, so a stray zip of another type would end every site's updates.
@@ -125,25 +172,12 @@ fn ensure_one_kind<'a>(others: impl Iterator<Item = &'a Release>, kind: ProductK
 /// The product takes the package's type. It takes its name only if it is new, or was named after a misread release.
 async fn save_product(change: &mut Change<'_>, package: &Package, misread: &[Release]) -> Result<()> {
     let name = Some(make_storable(&package.name, 255));
-    let draft = ProductDraft { id: package.slug.clone(), name, kind: Some(package.kind), downloads: None };
+    let draft = ProductDraft { id: package.slug.clone(), name, kind: Some(package.kind), ..ProductDraft::default() };
     if !products::insert(change, &draft).await? {
         let stored = change.catalog.products.get(&draft.id).map(|product| &product.name);
         let is_misnamed = misread.iter().flat_map(|release| &release.file).any(|file| Some(&file.name) == stored);
         let draft = ProductDraft { name: draft.name.filter(|_| is_misnamed), ..draft };
         store::products::update(change.conn(), &draft).await?;
-    }
-    Ok(())
-}
-
-async fn store_file(change: &mut Change<'_>, release_id: i64, file: File) -> Result<()> {
-    let mut file = tokio::fs::File::from_std(file);
-    let mut chunk = Vec::with_capacity(CHUNK_BYTES as usize);
-    for number in 0.. {
-        chunk.clear();
-        if (&mut file).take(CHUNK_BYTES).read_to_end(&mut chunk).await.map_err(Error::internal)? == 0 {
-            break;
-        }
-        store::releases::insert_chunk(change.conn(), release_id, number, &chunk).await?;
     }
     Ok(())
 }
@@ -177,14 +211,13 @@ pub(in crate::service) async fn add_in(change: &mut Change<'_>, link: Link) -> R
         product: link.product,
         version: link.version,
         channel: link.channel,
-        released_at: link.released_at.or(former.as_ref().map(|former| former.released_at)).unwrap_or(change.now),
-        yanked_at: None,
         url: Some(link.url),
-        file: None,
+        ..successor(former.as_ref(), change.now)
     };
+    release.released_at = link.released_at.unwrap_or(release.released_at);
     match former {
         Some(former) if former == release => return Ok(release),
-        Some(former) if former.file.is_some() => {
+        Some(former) if !former.files.is_empty() => {
             return Err(Error::Conflict(format!("version {} is already published as a file", former.version)));
         }
         _ => store::releases::delete(change.conn(), release.id).await?,
@@ -222,7 +255,9 @@ pub async fn delete_all(app: &App, actor: &Actor, product: &str) -> Result<()> {
         existing.iter().find(|release| release.is_offered_on(Channel::Stable)).or(existing.first()).ok_or(UNKNOWN)?;
     announce(&mut change, EventKind::PackageDeleted, Topic::PackageDeleted, latest).await?;
     store::releases::delete_of_product(change.conn(), product).await?;
-    change.commit().await
+    change.commit().await?;
+    files::try_sweep(app).await;
+    Ok(())
 }
 
 /// Records a download through the Package API.
@@ -248,14 +283,14 @@ pub async fn as_package(app: &App, catalog: &Catalog, release: &Release) -> Resu
 }
 
 /// Gives the change a product's releases to itself; they come highest version first.
-async fn lock(change: &mut Change<'_>, product: &str) -> Result<Vec<Release>> {
+pub(super) async fn lock(change: &mut Change<'_>, product: &str) -> Result<Vec<Release>> {
     text::check_name("product", product)?;
     let mut existing = store::releases::lock(change.conn(), product).await?;
-    existing.sort_by(Release::newest_first);
+    Release::sort_newest_first(&mut existing, change.catalog.kind_of(product));
     Ok(existing)
 }
 
-async fn finish(change: &mut Change<'_>, kind: EventKind, release: Release) -> Result<Release> {
+pub(super) async fn finish(change: &mut Change<'_>, kind: EventKind, release: Release) -> Result<Release> {
     announce(change, kind, Topic::PackageUpdated, &release).await?;
     Ok(release)
 }

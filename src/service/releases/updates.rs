@@ -8,9 +8,8 @@ use crate::crypto::license_signature;
 use crate::crypto::sealing::same_secret;
 use crate::domain::event::Actor;
 use crate::domain::license::{License, Stage};
-use crate::domain::product::Downloads;
 use crate::domain::refusal::Refusal;
-use crate::domain::release::{Channel, Release};
+use crate::domain::release::{Channel, Install, Release};
 use crate::domain::seat::{SeatQuery, Via};
 use crate::domain::time::Time;
 use crate::formats::updatepulse::record;
@@ -31,6 +30,8 @@ pub struct UpdateRequest<'a> {
     pub licensed_with: Option<&'a str>,
     pub key: Option<&'a str>,
     pub signature: &'a str,
+    /// The address that a site gives of itself. It proves nothing, and only tells unlicensed sites apart in a rollout.
+    pub claimed_site: Option<&'a str>,
     /// The reply lists every seat of the license.
     pub lists_seats: bool,
 }
@@ -103,8 +104,21 @@ async fn note_site(app: &App, actor: &Actor, license: &License, site: &str) -> R
 }
 
 impl UpdateCheck<'_> {
+    fn published(&self) -> impl Iterator<Item = &Release> {
+        self.catalog.offered(self.inquiry.product, self.inquiry.channel).filter(|release| !release.is_app())
+    }
+
     fn offered(&self) -> impl Iterator<Item = &Release> {
-        self.catalog.offered(self.inquiry.product, self.inquiry.channel)
+        let install = self.install();
+        self.published().filter(move |release| release.has_reached(install))
+    }
+
+    fn install(&self) -> Install<'_> {
+        let Some(license) = &self.license else {
+            return self.inquiry.claimed_site.map_or(Install::Unknown, Install::Id);
+        };
+        let seat = self.site.as_ref().and_then(|site| license.held_seat(site, Via::Site).ok());
+        seat.map_or(Install::License(license.id), |seat| Install::Seat { license_id: license.id, name: &seat.name })
     }
 
     /// The latest release inside the license's update window, or else the latest of all.
@@ -116,7 +130,9 @@ impl UpdateCheck<'_> {
     fn offer_from<'s>(&'s self, best: &'s Release) -> (&'s Release, Access<'s>) {
         match self.access(best) {
             Access::Licensed(license) => {
-                let mut candidates = self.offered().skip_while(|release| release.id != best.id);
+                let below = self.published().skip_while(|release| release.id != best.id);
+                let mut candidates =
+                    below.filter(|release| release.id == best.id || release.has_reached(self.install()));
                 match candidates.find(|release| downloads::is_in_window(license, release, self.now)) {
                     Some(release) => (release, Access::Licensed(license)),
                     None => (best, Access::Refused(license, Refusal::UpdatesEnded)),
@@ -196,10 +212,11 @@ impl UpdateCheck<'_> {
 
     /// The release to send: the one that the site was told of, unless it has been withdrawn since.
     pub async fn download(&self, actor: &Actor, token: &str) -> Result<&Release> {
-        let latest = self.offered().next().ok_or(NO_PACKAGE)?;
+        self.published().next().ok_or(NO_PACKAGE)?;
         let promised = match self.signed_release(token) {
             Some((_, expiry)) if expiry <= self.now.timestamp() => return Err(Refusal::LinkExpired.into()),
-            Some((id, _)) => self.offered().find(|release| release.id == id),
+            // A download need not say which site it is for, so only a rollout that has been halted withdraws it.
+            Some((id, _)) => self.published().find(|release| release.id == id && release.rollout.percent() > 0),
             None => tokens::present(self.app, actor.address, token).await?.map(|_| None).ok_or(Error::Denied)?,
         };
         let opened = |best| match self.offer_from(best) {
@@ -208,6 +225,8 @@ impl UpdateCheck<'_> {
             (_, Access::Unseated) => Err(Refusal::NotSeated.into()),
             (_, Access::Unlicensed) => Err(Error::Denied),
         };
-        promised.and_then(|release| opened(release).ok()).map_or_else(|| opened(latest), Ok)
+        promised
+            .and_then(|release| opened(release).ok())
+            .map_or_else(|| opened(self.offered().next().ok_or(NO_PACKAGE)?), Ok)
     }
 }

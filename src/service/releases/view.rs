@@ -3,12 +3,12 @@
 use serde_json::{Map, Value, json};
 
 use crate::domain::product::Downloads;
-use crate::domain::release::{Channel, Release, StoredFile};
+use crate::domain::release::{Channel, Release, ReleaseFile, StoredFile};
 use crate::domain::time::Time;
 use crate::formats::updatepulse::record;
 use crate::service::runtime::catalog_cache::Catalog;
 
-#[derive(Clone, serde::Serialize, utoipa::ToSchema)]
+#[derive(Clone, serde::Serialize, serde::Deserialize, utoipa::ToSchema)]
 #[schema(as = Release)]
 pub struct ReleaseView {
     pub id: i64,
@@ -19,20 +19,73 @@ pub struct ReleaseView {
     pub released_at: Time,
     #[schema(value_type = Option<String>, format = DateTime)]
     pub yanked_at: Option<Time>,
-    /// Where it is hosted, unless Keystead stores its `file`.
+    /// Where it is hosted, unless Keystead stores its `files`.
     pub url: Option<String>,
+    /// What its package says of itself. Null for an app.
     pub file: Option<StoredFile>,
+    pub files: Vec<FileView>,
+    /// The percentage of installs that are offered it.
+    pub rollout: u8,
+    /// In Markdown.
+    pub notes: String,
     /// Who may download it: by the product's setting, or else by the package's header.
     pub downloads: Downloads,
     /// Says so, and why, when anyone can download it.
-    pub notice: Option<&'static str>,
+    pub notice: Option<String>,
+}
+
+#[derive(Clone, serde::Serialize, serde::Deserialize, utoipa::ToSchema)]
+#[schema(as = ReleaseFile)]
+pub struct FileView {
+    pub id: i64,
+    pub name: String,
+    /// Like `macos-aarch64`. Null: any.
+    pub platform: Option<String>,
+    pub size: u64,
+    /// In hex.
+    pub sha256: String,
+    /// The feed that lists it: `electron`, `tauri`, `sparkle` or `velopack`.
+    pub updater: Option<String>,
+    pub signature: Option<String>,
+    /// Its object in a bucket. Null: it is in the database.
+    pub location: Option<String>,
+}
+
+impl From<&ReleaseFile> for FileView {
+    fn from(file: &ReleaseFile) -> Self {
+        Self {
+            id: file.id,
+            name: file.name.clone(),
+            platform: file.platform.map(|platform| platform.to_string()),
+            size: file.size,
+            sha256: file.digests.sha256.clone(),
+            updater: file.role.updater().map(str::to_owned),
+            signature: file.role.signature().map(str::to_owned),
+            location: file.location.clone(),
+        }
+    }
 }
 
 impl ReleaseView {
     pub fn new(catalog: &Catalog, release: &Release) -> Self {
-        let (downloads, notice) = (downloads(catalog, release), public_notice(catalog, release));
-        let Release { id, product, version, channel, released_at, yanked_at, url, file } = release.clone();
-        Self { id, product, version, channel, released_at, yanked_at, url, file, downloads, notice }
+        let (downloads, notice) = (downloads(catalog, release), public_notice(catalog, release).map(str::to_owned));
+        let (files, rollout) = (release.files.iter().map(FileView::from).collect(), release.rollout.percent());
+        let Release { id, product, version, channel, released_at, yanked_at, url, file, notes, .. } = release.clone();
+        Self {
+            id,
+            product,
+            version,
+            channel,
+            released_at,
+            yanked_at,
+            url,
+            file,
+            files,
+            rollout,
+            notes,
+            downloads,
+            notice,
+        }
     }
 }
 

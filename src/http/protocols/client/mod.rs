@@ -19,9 +19,10 @@ use self::wire::{
     MachineUsageRequest, MeterReading, OfferedRelease, Updates,
 };
 use crate::domain::amount::Amount;
+use crate::domain::product::ProductKind;
 use crate::domain::refusal::Refusal;
-use crate::domain::release::{Channel, Release};
-use crate::domain::version;
+use crate::domain::release::{Install, Platform, Release};
+use crate::domain::text::Problem;
 use crate::http::server::caller::{self, Caller};
 use crate::http::server::rejection::{Code, Rejection};
 use crate::service::licensing::look_up::Found;
@@ -114,28 +115,43 @@ async fn usage(
 #[utoipa::path(post, path = "/v1/updates", tag = TAG, security(()), request_body = MachineUpdatesRequest,
     responses((status = 200, description = "What is released", body = Updates), Problems))]
 async fn updates(State(app): State<App>, caller: Caller, Checked(body): Checked<MachineUpdatesRequest>) -> Response {
-    let MachineUpdatesRequest { request, channel } = body;
-    let found = machines::seated(&app, &caller.actor(ACTOR), request.machine()).await;
-    answer(&app, &request, found.map(|found| offer(&app, &found, &request, channel.unwrap_or_default()))).await
+    let found = machines::seated(&app, &caller.actor(ACTOR), body.request.machine()).await;
+    answer(&app, &body.request, found.and_then(|found| offer(&app, &found, &body))).await
 }
 
-fn offer(app: &App, found: &Found, request: &MachineRequest, channel: Channel) -> Updates {
-    let offered = || found.catalog.offered(&found.license.product, channel);
+fn offer(app: &App, found: &Found, body: &MachineUpdatesRequest) -> Result<Updates> {
+    let (request, product) = (&body.request, &found.license.product);
+    let (kind, fingerprint) = (found.catalog.kind_of(product), request.machine().fingerprint);
+    let platform = body.platform.as_ref().filter(|_| kind == ProductKind::App);
+    let platform = platform.map(|sent| sent.as_str().unwrap_or_default().parse::<Platform>()).transpose();
+    let platform = platform.map_err(|message| Problem { field: "platform", message })?;
+    let install = Install::Seat { license_id: found.license.id, name: fingerprint };
+    let is_for_platform =
+        |release: &&Release| platform.is_none() || !release.is_app() || release.installer_for(platform).is_some();
+    let offered =
+        || found.catalog.offered_to(product, body.channel.unwrap_or_default(), install).filter(is_for_platform);
     let is_covered = |release: &&Release| downloads::entitlement(app, &found.license, release, found.now).is_ok();
     let is_newer = |release: &&Release| {
-        request.version.as_ref().is_none_or(|running| version::compare(&release.version, running).is_gt())
+        request.version.as_ref().is_none_or(|running| kind.compare_versions(&release.version, running).is_gt())
     };
-    let describe = |release: &Release| OfferedRelease {
-        version: release.version.clone(),
-        released_at: release.released_at.timestamp(),
-        url: is_covered(&release)
-            .then(|| downloads::url_for_machine(app, found, request.machine().fingerprint, release)),
-        sha256: release.file.as_ref().map(|file| file.digest("sha256").to_owned()),
+    let describe = |release: &Release| {
+        let file = release.installer_for(platform);
+        let link = || downloads::url_for_machine(app, found, fingerprint, release, platform);
+        OfferedRelease {
+            version: release.version.clone(),
+            released_at: release.released_at.timestamp(),
+            url: is_covered(&release).then(link).flatten(),
+            sha256: file.map(|file| file.digests.sha256.clone()),
+            file_name: file.map(|file| file.name.clone()),
+            size: file.map(|file| file.size),
+            signature: file.and_then(|file| file.role.signature()).map(str::to_owned),
+            notes: Some(release.notes.clone()).filter(|notes| !notes.is_empty()),
+        }
     };
-    Updates {
+    Ok(Updates {
         update: offered().find(is_covered).filter(is_newer).map(describe),
         latest: offered().next().map(describe),
-    }
+    })
 }
 
 /// List the public keys

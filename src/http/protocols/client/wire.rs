@@ -65,6 +65,9 @@ pub struct MachineUpdatesRequest {
     #[serde(flatten)]
     pub request: MachineRequest,
     pub channel: Option<Channel>,
+    /// For a product of type `app`: the machine's `OS-ARCH`. Other products ignore it.
+    #[schema(value_type = Option<String>, example = "macos-aarch64")]
+    pub platform: Option<serde_json::Value>,
 }
 
 /// A request's JSON, whatever its `Content-Type` says.
@@ -145,10 +148,18 @@ pub struct OfferedRelease {
     pub version: String,
     /// In Unix seconds.
     pub released_at: i64,
-    /// Only if the license covers the release.
+    /// Only if the license covers the release, and one file is the right one.
     pub url: Option<String>,
     /// In hex, if Keystead stores the file.
     pub sha256: Option<String>,
+    /// The stored file's name.
+    pub file_name: Option<String>,
+    /// In bytes.
+    pub size: Option<u64>,
+    /// The vendor's Tauri or Sparkle signature of the file.
+    pub signature: Option<String>,
+    /// In Markdown.
+    pub notes: Option<String>,
 }
 
 #[derive(Serialize, ToSchema)]

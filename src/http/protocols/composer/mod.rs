@@ -3,7 +3,7 @@
 use axum::extract::rejection::PathRejection;
 use axum::extract::{Path, RawQuery, State};
 use axum::http::header::{CACHE_CONTROL, WWW_AUTHENTICATE};
-use axum::http::{HeaderMap, StatusCode};
+use axum::http::{HeaderMap, Method, StatusCode};
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use axum::{Json, Router};
@@ -29,7 +29,9 @@ pub fn routes() -> Router<App> {
         .route("/composer/packages.json", get(async |app, caller, headers| finish(index(app, caller, headers).await)))
         .route(
             "/composer/dist/{product}/{file_name}",
-            get(async |app, caller, headers, path, query| finish(dist(app, caller, headers, path, query).await)),
+            get(async |app, caller, method, headers, path, query| {
+                finish(dist(app, caller, method, headers, path, query).await)
+            }),
         )
 }
 
@@ -104,6 +106,7 @@ async fn describe(app: &App, found: &Found, name: &str, release: &Release, kind:
 async fn dist(
     State(app): State<App>,
     caller: Caller,
+    method: Method,
     headers: HeaderMap,
     path: Result<Path<(String, String)>, PathRejection>,
     RawQuery(query): RawQuery,
@@ -115,5 +118,5 @@ async fn dist(
     let pin = form_urlencoded::parse(query.as_bytes()).find(|(name, _)| name == "sha1").map(|(_, sha1)| sha1);
     let release =
         composer::download(&app, &caller.actor("composer"), &found, (&product, version), pin.as_deref()).await?;
-    files::send(&app, release, &headers)
+    files::send_only(&app, release, &method, &headers).await
 }

@@ -17,7 +17,7 @@ use crate::domain::event::Actor;
 use crate::domain::license::Standing;
 use crate::domain::plan::Policy;
 use crate::domain::refusal::Refusal;
-use crate::domain::release::{Channel, Release};
+use crate::domain::release::{Channel, Install, Release};
 use crate::domain::seat::{SeatQuery, Via};
 use crate::domain::time::rfc3339;
 use crate::domain::transfer::TransferRequest;
@@ -136,7 +136,7 @@ async fn validate(app: &App, actor: &Actor, members: &Members<'_>, headers: &Hea
     seated?;
     let (license, now) = (&found.license, found.now);
     let standing = license.standing(now);
-    let release = latest(&found).filter(|_| license.ensure_usable(now).is_ok());
+    let release = latest(&found, &fingerprint).filter(|_| license.ensure_usable(now).is_ok());
     succeed(Validated {
         server_time: rfc3339(now),
         status: status(license, now),
@@ -161,7 +161,7 @@ async fn updates(app: &App, actor: &Actor, members: &Members<'_>) -> Answer {
     let (license, now) = (&found.license, found.now);
     license.ensure_usable(now)?;
     license.ensure_unbound_or_seated(&fingerprint)?;
-    let release = latest(&found);
+    let release = latest(&found, &fingerprint);
     succeed(json!({
         "updates_until": end_time(license.updates_end(now)),
         "eligible": release.is_some_and(|release| downloads::entitlement(app, license, release, now).is_ok()),
@@ -188,8 +188,9 @@ async fn request_transfer(app: &App, actor: &Actor, members: &Members<'_>) -> An
     )
 }
 
-fn latest(found: &Found) -> Option<&Release> {
-    found.catalog.offered(&found.license.product, Channel::Stable).next()
+fn latest<'a>(found: &'a Found, fingerprint: &str) -> Option<&'a Release> {
+    let install = Install::Seat { license_id: found.license.id, name: fingerprint };
+    found.catalog.offered_to(&found.license.product, Channel::Stable, install).next()
 }
 
 #[derive(Serialize)]
@@ -201,7 +202,9 @@ struct LatestVersion<'a> {
 
 impl<'a> LatestVersion<'a> {
     fn new(app: &App, found: &Found, fingerprint: &str, release: &'a Release) -> Self {
-        let download_url = downloads::url_for_machine(app, found, fingerprint, release);
+        // The protocol names no platform, so among several files the customer chooses in the portal.
+        let download_url = downloads::url_for_machine(app, found, fingerprint, release, None)
+            .unwrap_or_else(|| format!("{}/portal", app.public_url));
         Self { version: &release.version, release_date: rfc3339(release.released_at), download_url }
     }
 }

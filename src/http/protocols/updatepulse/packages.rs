@@ -174,11 +174,12 @@ impl PackageActions<'_> {
     async fn download(&self, bearer: Option<Bearer>) -> Answer {
         bearer.filter(|bearer| bearer.may_download(self.kind, self.slug)).ok_or(Error::Denied)?;
         let (release, head) = (self.package()?, &self.submission.head);
-        let response = files::send(self.app, release, &head.headers)?;
+        let response = files::send_only(self.app, release, &head.method, &head.headers).await?;
         // A resumed download is the same download.
         let from_start =
             response.headers().get(CONTENT_RANGE).is_none_or(|range| range.as_bytes().starts_with(b"bytes 0-"));
-        if from_start && response.status().is_success() && head.method != Method::HEAD {
+        let is_sent = response.status().is_success() || response.status() == StatusCode::FOUND;
+        if from_start && is_sent && head.method != Method::HEAD {
             publishing::note_download(self.app, &self.actor, release).await?;
         }
         Ok(response)

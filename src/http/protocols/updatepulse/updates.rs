@@ -1,7 +1,7 @@
 //! The Update API: what the latest version is, and its file.
 
 use axum::extract::{Request, State};
-use axum::http::StatusCode;
+use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Redirect};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde::Serialize;
@@ -16,7 +16,7 @@ use crate::domain::release::{Channel, Release};
 use crate::domain::time::Time;
 use crate::formats::php::form::Form;
 use crate::formats::updatepulse::record;
-use crate::http::server::caller::Caller;
+use crate::http::server::caller::{Caller, header};
 use crate::http::server::rejection::sentence;
 use crate::http::server::{files, json};
 use crate::service::releases::updates::{self, Access, UpdateCheck, UpdateRequest};
@@ -32,7 +32,7 @@ pub async fn handle(State(app): State<App>, caller: Caller, request: Request) ->
     if !matches!(action, Some("get_metadata" | "download")) {
         return Err(Fault::bad_request("action_not_found", "action must be get_metadata or download."));
     }
-    let (actor, inquiry) = (caller.actor("updatepulse"), inquiry(&form));
+    let (actor, inquiry) = (caller.actor("updatepulse"), inquiry(&form, &submission.head.headers));
     let check = updates::check(&app, &actor, &inquiry).await?;
     if action == Some("get_metadata") {
         return metadata(&app, &check, &inquiry, stopwatch).await;
@@ -40,11 +40,11 @@ pub async fn handle(State(app): State<App>, caller: Caller, request: Request) ->
     let release = Box::pin(check.download(&actor, form.text("token").unwrap_or_default())).await.map_err(failed)?;
     match release.url.as_deref().and_then(|url| url::Url::parse(url).ok()) {
         Some(elsewhere) => Ok(Redirect::to(elsewhere.as_str()).into_response()),
-        None => Ok(files::send(&app, release, &submission.head.headers)?),
+        None => Ok(Box::pin(files::send_only(&app, release, &submission.head.method, &submission.head.headers)).await?),
     }
 }
 
-fn inquiry<'a>(form: &'a Form) -> UpdateRequest<'a> {
+fn inquiry<'a>(form: &'a Form, headers: &'a HeaderMap) -> UpdateRequest<'a> {
     let text = |name| form.text(name).unwrap_or_default();
     let (key, signature) = (text("license_key"), text("license_signature"));
     UpdateRequest {
@@ -55,6 +55,9 @@ fn inquiry<'a>(form: &'a Form) -> UpdateRequest<'a> {
         // What clients send before they are activated is no guess at a key.
         key: Some(key).filter(|_| !matches!((key, signature), ("", _) | ("null", "" | "null"))),
         signature,
+        // WordPress calls itself `WordPress/6.8; https://example.com`.
+        claimed_site: header(headers, "user-agent")
+            .and_then(|agent| Some(agent.strip_prefix("WordPress/")?.split_once("; ")?.1)),
         lists_seats: text("action") == "get_metadata",
     }
 }

@@ -5,7 +5,7 @@ use askama::Template;
 use super::labels::{self, Choices};
 use super::session::{Id, Reply, Session};
 use crate::domain::plan::Plan;
-use crate::domain::product::{Downloads, Product, ProductDraft, ProductKind};
+use crate::domain::product::{Downloads, Product, ProductDraft, ProductKind, UpdateKeys};
 use crate::http::ui::{Form, Posted, counted};
 use crate::service::catalog::products;
 
@@ -66,6 +66,8 @@ pub async fn add(session: Session, Posted(mut form): Posted) -> Reply {
 pub async fn edit_form(session: Session, Id(id): Id<String>) -> Reply {
     let product = session.catalog().await?.product(&id)?.clone();
     let form = Form::default().with("id", id).with("name", product.name).with("type", product.kind);
+    let form =
+        form.with_some("tauri_key", product.update_keys.tauri).with_some("sparkle_key", product.update_keys.sparkle);
     editor(&session, &form.with_some("downloads", product.downloads), false)
 }
 
@@ -76,7 +78,10 @@ pub async fn edit(session: Session, Id(id): Id<String>, Posted(form): Posted) ->
 
 async fn save(session: &Session, mut form: Form, is_new: bool) -> Reply {
     let has_downloads = form.all("downloads").next().is_some();
+    let has_keys = form.all("tauri_key").next().is_some();
     let draft = ProductDraft {
+        update_keys: has_keys
+            .then(|| UpdateKeys { tauri: form.optional("tauri_key"), sparkle: form.optional("sparkle_key") }),
         name: Some(form.required("name")),
         id: form.required("id"),
         kind: form.read("type", str::parse),

@@ -1,4 +1,4 @@
-//! Releases: the list, uploading, linking and yanking.
+//! Releases: the list, uploading, linking, rolling out and yanking.
 
 use askama::Template;
 use axum::extract::Request;
@@ -7,12 +7,16 @@ use super::labels::{self, Choices};
 use super::paging::{self, Pager};
 use super::routes::{Route, get, post};
 use super::session::{Id, Reply, Session};
-use crate::domain::release::{Channel, Release};
+use crate::domain::figures::VersionShare;
+use crate::domain::release::{Arch, Channel, Os, Platform, Release, Rollout};
 use crate::domain::time;
+use crate::formats::desktop::build::{Given, Input};
 use crate::http::server::caller::Caller;
 use crate::http::ui::{Form, Posted, Queried, ShowTime, Upload};
-use crate::service::releases::publishing::{self, Link};
-use crate::service::releases::view;
+use crate::service::releases::files::NO_PROGRESS;
+use crate::service::releases::publishing::{self, Link, Terms};
+use crate::service::releases::submissions::{self, Submission};
+use crate::service::releases::{rollouts, view};
 use crate::service::runtime::catalog_cache::Catalog;
 
 const PATH: &str = "/admin/releases";
@@ -51,39 +55,87 @@ pub async fn list(session: Session, Queried(query): Queried) -> Reply {
 }
 
 #[derive(Template)]
+#[template(path = "console/release.html")]
+struct ReleasePage<'a> {
+    session: &'a Session,
+    form: &'a Form,
+    title: &'a str,
+    release: &'a Release,
+    notes_html: &'a str,
+    versions: Vec<VersionShare>,
+}
+
+async fn release_page(session: &Session, catalog: &Catalog, release: &Release, form: &Form) -> Reply {
+    let title = &format!("{} {}", catalog.product(&release.product)?.name, release.version);
+    let versions = rollouts::versions_in_use(&session.app, &release.product).await?;
+    let notes_html = &catalog.notes_html(release);
+    session.show_form(PATH, title, form, &ReleasePage { session, form, title, release, notes_html, versions })
+}
+
+pub async fn show(session: Session, Id(id): Id) -> Reply {
+    let catalog = session.catalog().await?;
+    let release = catalog.release(id)?;
+    release_page(&session, &catalog, release, &Form::default().with("rollout", release.rollout.percent())).await
+}
+
+pub async fn set_rollout(session: Session, Id(id): Id, Posted(mut form): Posted) -> Reply {
+    let catalog = session.catalog().await?;
+    let release @ Release { product, version, .. } = catalog.release(id)?;
+    form.required("rollout");
+    let rollout: Rollout = form.read("rollout", str::parse).unwrap_or_default();
+    match form.submit(rollouts::set(&session.app, &session.actor, product, version, rollout)).await? {
+        Some(_) => Ok(session.page.done(&format!("{PATH}/{id}"), &format!("It is offered to {rollout} of installs."))),
+        None => release_page(&session, &catalog, release, &form).await,
+    }
+}
+
+#[derive(Template)]
 #[template(path = "console/release_upload.html")]
 struct UploadPage<'a> {
     session: &'a Session,
     form: &'a Form,
+    products: Choices,
+    platforms: Choices,
     channels: Choices,
 }
 
-fn upload_page(session: &Session, form: &Form) -> Reply {
-    session.show_form(
-        PATH,
-        "Upload a release",
+async fn upload_page(session: &Session, form: &Form) -> Reply {
+    let or_read =
+        |choices: Choices| [(String::new(), "As the files say".to_owned())].into_iter().chain(choices).collect();
+    let platforms = Os::ALL.iter().flat_map(|&os| {
+        let arches = [Arch::Universal, Arch::X86_64, Arch::Aarch64, Arch::I686].map(|arch| Platform { os, arch });
+        arches.into_iter().filter(|platform| (platform.os, platform.arch) != (Os::Macos, Arch::I686))
+    });
+    let page = UploadPage {
+        session,
         form,
-        &UploadPage { session, form, channels: labels::choices(Channel::ALL) },
-    )
+        products: or_read(labels::product_choices(&*session.catalog().await?)),
+        platforms: or_read(platforms.map(|platform| (platform.to_string(), platform.label())).collect()),
+        channels: or_read(labels::choices(Channel::ALL)),
+    };
+    session.show_form(PATH, "Upload a release", form, &page)
 }
 
 pub async fn upload_form(session: Session) -> Reply {
-    upload_page(&session, &Form::default())
+    upload_page(&session, &Form::default()).await
 }
 
 pub async fn upload(session: Session, caller: Caller, request: Request) -> Reply {
     caller.lift_deadline();
-    let Upload { mut form, file, .. } =
-        Upload::read(&session.app, request, session.app.settings.max_upload_bytes).await?;
-    let channel = form.read("channel", str::parse).unwrap_or_default();
-    let Some(file) = file else { return upload_page(&session, &form) };
-    let publishing = async {
-        publishing::publish(&session.app, &session.actor, publishing::inspect(file, None).await?, channel, None).await
+    let (mut form, files) = Upload::read_all(&session.app, request, session.app.settings.max_upload_bytes).await?;
+    let (channel, rollout) = (form.read("channel", str::parse), form.read("rollout", str::parse));
+    let submission = Submission {
+        inputs: files.into_iter().map(|(name, file)| Input::uploaded(&name, file)).collect(),
+        product: form.optional("product"),
+        given: Given { version: form.optional("version"), platform: form.read("platform", str::parse) },
+        terms: Terms { channel, released_at: None, rollout, notes: form.optional("notes") },
+        allow_unsigned: form.optional("unsigned").is_some(),
+        idempotency_key: None,
     };
-    match form.submit(publishing).await? {
-        Some(release) => Ok(session.page.done(PATH, &said_of(&*session.catalog().await?, &release, "published"))),
-        None => upload_page(&session, &form),
-    }
+    let publishing = Box::pin(submissions::publish(&session.app, &session.actor, submission, NO_PROGRESS));
+    let Some(published) = form.submit(publishing).await? else { return upload_page(&session, &form).await };
+    let catalog = session.catalog().await?;
+    Ok(session.page.done(PATH, &said_of(&catalog, catalog.release(published.release.id)?, "published")))
 }
 
 #[derive(Template)]
@@ -150,6 +202,8 @@ pub fn routes() -> Vec<Route> {
         post(Admins, "/admin/releases/upload", upload),
         get(Admins, "/admin/releases/link", link_form),
         post(Admins, "/admin/releases/link", link),
+        get(Staff, "/admin/releases/{id}", show),
+        post(Admins, "/admin/releases/{id}/rollout", set_rollout),
         post(Admins, "/admin/releases/{id}/yank", yank),
         post(Admins, "/admin/releases/{id}/restore", restore),
     ]

@@ -1,13 +1,14 @@
 //! The catalog's releases, and who may download each.
 
 use std::collections::HashMap;
-use std::sync::{Arc, RwLock};
+use std::sync::{Arc, PoisonError, RwLock};
 
 use serde_json::{Map, Value};
 
 use super::Catalog;
-use crate::domain::product::Downloads;
-use crate::domain::release::{Channel, Release, StoredFile};
+use crate::domain::product::{Downloads, ProductKind};
+use crate::domain::release::{Channel, Install, Release, ReleaseFile, StoredFile};
+use crate::formats::desktop::notes;
 use crate::service::{Entity, Error, Result};
 use crate::store::{self, Conn};
 
@@ -21,14 +22,21 @@ pub struct Releases {
     pub(in crate::service) metadata: RwLock<HashMap<i64, Arc<Map<String, Value>>>>,
     /// The same, as the JSON that the Update API sends.
     pub(in crate::service) descriptions: RwLock<HashMap<i64, Arc<str>>>,
+    /// Their notes, likewise.
+    notes_html: RwLock<HashMap<i64, Arc<str>>>,
 }
 
 impl Releases {
     pub(super) async fn load(snapshot: &mut Conn) -> Result<Self> {
-        let mut all = store::releases::all(&mut *snapshot).await?;
-        all.sort_by(Release::newest_first);
         let mut by_product = HashMap::<_, Vec<_>>::new();
-        all.into_iter().for_each(|release| by_product.entry(release.product.clone()).or_default().push(release));
+        for release in store::releases::all(snapshot).await? {
+            by_product.entry(release.product.clone()).or_default().push(release);
+        }
+        for product in store::products::all(&mut *snapshot).await? {
+            if let Some(releases) = by_product.get_mut(&product.id) {
+                Release::sort_newest_first(releases, product.kind);
+            }
+        }
         Ok(Self { by_product, replaced: store::releases::all_replaced(snapshot).await?, ..Self::default() })
     }
 }
@@ -44,7 +52,38 @@ impl Catalog {
         self.releases(product).iter().filter(move |release| release.is_offered_on(channel))
     }
 
-    /// A product's latest stored file: a stable one if there is any.
+    /// Those of them whose rollout has reached the install. Every way of updating starts here.
+    pub fn offered_to<'a, 'i>(
+        &'a self,
+        product: &str,
+        channel: Channel,
+        install: Install<'i>,
+    ) -> impl Iterator<Item = &'a Release> + use<'a, 'i> {
+        self.offered(product, channel).filter(move |release| release.has_reached(install))
+    }
+
+    pub fn kind_of(&self, product: &str) -> ProductKind {
+        self.products.get(product).map(|product| product.kind).unwrap_or_default()
+    }
+
+    /// Every stored file, those of yanked and replaced releases included.
+    pub fn stored_files(&self) -> impl Iterator<Item = (&Release, &ReleaseFile)> {
+        let releases = self.releases.by_product.values().flatten().chain(&self.releases.replaced);
+        releases.flat_map(|release| release.files.iter().map(move |file| (release, file)))
+    }
+
+    /// Safe to put into a page. It is rendered once for each state of the catalog.
+    pub fn notes_html(&self, release: &Release) -> Arc<str> {
+        let cache = &self.releases.notes_html;
+        if let Some(known) = cache.read().unwrap_or_else(PoisonError::into_inner).get(&release.id) {
+            return known.clone();
+        }
+        let html: Arc<str> = if release.notes.is_empty() { "".into() } else { notes::to_html(&release.notes).into() };
+        cache.write().unwrap_or_else(PoisonError::into_inner).insert(release.id, html.clone());
+        html
+    }
+
+    /// A product's latest stored package: a stable one if there is any.
     pub fn package(&self, product: &str) -> Option<&Release> {
         self.offered(product, Channel::Stable)
             .chain(self.offered(product, Channel::Beta))
@@ -63,6 +102,11 @@ impl Catalog {
             Some(setting) => setting == Downloads::Licensed,
             None => self.described_by(release).is_none_or(|(_, file)| file.requires_license),
         }
+    }
+
+    /// Whether the vendor has said that anyone may download it, by any route.
+    pub fn is_public(&self, product: &str) -> bool {
+        self.downloads_setting(product) == Some(Downloads::Public)
     }
 
     pub fn downloads_setting(&self, product: &str) -> Option<Downloads> {

@@ -1,0 +1,33 @@
+-- wrk's side of the feed benchmark. Arguments: the number of licenses, and the version that every reply must offer.
+
+local threads, licenses, marker = {}, nil, nil
+
+function setup(thread)
+  table.insert(threads, thread)
+  thread:set("thread_number", #threads)
+end
+
+function init(arguments)
+  licenses, marker, wrong = tonumber(arguments[1]), 'version: "' .. arguments[2] .. '"', 0
+  math.randomseed(thread_number)
+end
+
+function request()
+  local number = math.random(licenses) - 1
+  local key = string.format("%08X-APP-%08d", number * 2654435761 % 2 ^ 32, number)
+  return "GET /feeds/bench-app/" .. key .. "/electron/latest.yml HTTP/1.1\r\nHost: bench\r\n\r\n"
+end
+
+function response(status, _, body)
+  if status ~= 200 or not body:find(marker, 1, true) then
+    wrong = wrong + 1
+  end
+end
+
+function done(summary)
+  local bad = summary.errors.connect + summary.errors.read + summary.errors.write + summary.errors.timeout
+  for _, thread in ipairs(threads) do
+    bad = bad + thread:get("wrong")
+  end
+  print(string.format('{"replies":%d,"wrong":%d,"microseconds":%d}', summary.requests, bad, summary.duration))
+end

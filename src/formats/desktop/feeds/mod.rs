@@ -1,0 +1,5 @@
+//! The documents that updaters read.
+
+pub mod electron;
+pub mod sparkle;
+pub mod velopack;
