@@ -11,8 +11,10 @@ mod licenses;
 mod paging;
 mod plans;
 mod products;
+mod release_uploads;
 mod releases;
 mod reports;
+mod stores;
 mod transfers;
 mod usage;
 mod webhooks;
@@ -40,8 +42,10 @@ pub fn api() -> OpenApiRouter<App> {
         usage::routes(),
         transfers::routes(),
         releases::routes(),
+        release_uploads::routes(),
         api_keys::routes(),
         webhooks::routes(),
+        stores::routes(),
         reports::routes(),
     ];
     OpenApiRouter::default().nest(PREFIX, nouns.into_iter().fold(OpenApiRouter::default(), OpenApiRouter::merge))
