@@ -15,6 +15,11 @@ pub fn compare(a: &str, b: &str) -> Ordering {
     parts(a).cmp(parts(b))
 }
 
+/// PHP ranks a leading `v` below every number, so WordPress would update `v1.0.6` to `1.0.2`.
+pub fn is_mistaken_for_update(offered: &str, installed: &str) -> bool {
+    without_v(installed) != installed && without_v(offered) == offered && compare(offered, installed).is_lt()
+}
+
 pub fn without_v(version: &str) -> &str {
     version.strip_prefix(['v', 'V']).filter(|rest| rest.starts_with(|c: char| c.is_ascii_digit())).unwrap_or(version)
 }
@@ -93,6 +98,18 @@ mod tests {
             for (j, b) in ascending.iter().enumerate() {
                 assert_eq!(compare(a, b), i.cmp(&j), "{a} against {b}");
             }
+        }
+    }
+
+    #[test]
+    fn only_a_leading_v_makes_a_lower_version_look_like_an_update() {
+        for (offered, installed, mistaken) in [
+            ("1.0.2", "v1.0.6", true),
+            ("1.0.7", "v1.0.6", false),
+            ("v1.0.2", "v1.0.6", false),
+            ("1.0.2", "1.0.6", false),
+        ] {
+            assert_eq!(is_mistaken_for_update(offered, installed), mistaken, "{offered} {installed}");
         }
     }
 

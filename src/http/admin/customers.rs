@@ -7,7 +7,7 @@ use utoipa_axum::routes;
 
 use super::access::Admin;
 use super::idempotency::{IdempotencyKey, Retryable};
-use super::input::{Body, Id};
+use super::input::{Changes, Id};
 use super::paging::{Listing, Paging, list_of};
 use super::{Answer, Fault};
 use crate::domain::customer::{Contact, Customer, CustomerRef};
@@ -77,7 +77,8 @@ async fn get_customer(admin: Admin, Id(id): Id<i64>) -> Answer<Customer> {
 /// Their licenses follow, unless one was given a name or an email of its own.
 #[utoipa::path(patch, path = "/customers/{id}", tag = "Customers", params(("id" = i64, Path)),
     request_body = CustomerEdit, responses((status = 200, description = "The customer.", body = Customer)))]
-async fn edit_customer(admin: Admin, Id(id): Id<i64>, Body(edit): Body<CustomerEdit>) -> Answer<Customer> {
+async fn edit_customer(admin: Admin, Id(id): Id<i64>, changes: Changes) -> Answer<Customer> {
+    let edit: CustomerEdit = changes.to(&customers::find(&admin.app, &CustomerRef::Id(id)).await?)?;
     let contact = Contact { name: edit.name, email: edit.email };
     Ok(Json(customers::save(&admin.app, &admin.actor, &CustomerRef::Id(id), &contact).await?))
 }

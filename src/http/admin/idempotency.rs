@@ -46,7 +46,8 @@ impl<T: DeserializeOwned> FromRequest<App> for Retryable<T> {
         let (mut parts, body) = request.into_parts();
         let IdempotencyKey { key } = IdempotencyKey::from_request_parts(&mut parts, app).await?;
         let path = parts.uri.path().to_owned();
-        let (typed, mut sent) = read_json(app, Request::from_parts(parts, body)).await?;
+        let (typed, mut sent) =
+            read_json(app, Request::from_parts(parts, body), crate::http::server::body::LIMIT).await?;
         // Some languages write an object's members in another order each time.
         sent.sort_all_objects();
         Ok(Self(typed, key.map(|key| IdempotentRequest { key, request: format!("{path} {sent}") })))

@@ -5,8 +5,8 @@ use axum::extract::{FromRequest, FromRequestParts, Path, Query, Request};
 use axum::http::request::Parts;
 use axum::http::{StatusCode, Uri};
 use serde::de::{DeserializeOwned, Error as _};
-use serde::{Deserialize, Deserializer};
-use serde_json::{Map, Value};
+use serde::{Deserialize, Deserializer, Serialize};
+use serde_json::{Map, Value, json};
 
 use crate::domain::time::{self, Time};
 use crate::http::server::body;
@@ -49,13 +49,39 @@ impl<T: DeserializeOwned> FromRequest<App> for Body<T> {
     type Rejection = Rejection;
 
     async fn from_request(request: Request, app: &App) -> Result<Self, Rejection> {
-        Ok(Self(read_json(app, request).await?.0))
+        Ok(Self(read_json(app, request, body::LIMIT).await?.0))
+    }
+}
+
+/// The body of an edit: some fields, or a whole record that is sent back with its `id`.
+pub struct Changes(Map<String, Value>);
+
+impl FromRequest<App> for Changes {
+    type Rejection = Rejection;
+
+    async fn from_request(request: Request, app: &App) -> Result<Self, Rejection> {
+        Ok(Self(read_json(app, request, body::LIMIT).await?.0))
+    }
+}
+
+impl Changes {
+    /// Of a whole record, only what differs from `shown` counts.
+    pub fn to<T: DeserializeOwned>(self, shown: &impl Serialize) -> Result<T, Rejection> {
+        let (Self(mut sent), shown) = (self, json!(shown));
+        if sent.contains_key("id") {
+            sent.retain(|name, value| shown.get(name) != Some(value));
+        }
+        parse_body(Value::from(sent).to_string().as_bytes())
     }
 }
 
 /// The body as a `T`, and as it was sent.
-pub async fn read_json<T: DeserializeOwned>(app: &App, request: Request) -> Result<(T, Value), Rejection> {
-    let bytes = body::read(app, request.into_body(), body::LIMIT).await?;
+pub async fn read_json<T: DeserializeOwned>(
+    app: &App,
+    request: Request,
+    limit: usize,
+) -> Result<(T, Value), Rejection> {
+    let bytes = body::read(app, request.into_body(), limit).await?;
     // Windows tools save a byte order mark.
     let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes);
     let bytes = if bytes.trim_ascii().is_empty() { &b"{}"[..] } else { bytes };

@@ -125,6 +125,9 @@ pub struct Edit {
 const DERIVED: [&str; 8] =
     ["kind", "renewed_at", "seats_taken", "activations", "reserved_for", "transfers_left", "features", "issued_at"];
 
+/// A license that is sent back brings its `data` and its activations.
+const MAX_RECORD_BYTES: usize = 1 << 20;
+
 /// The body of an edit: some fields, or a whole license that is sent back.
 pub enum SentEdit {
     Fields(Box<Edit>),
@@ -135,7 +138,7 @@ impl FromRequest<App> for SentEdit {
     type Rejection = Rejection;
 
     async fn from_request(request: Request, app: &App) -> Result<Self, Rejection> {
-        let (members, sent): (Map<String, Value>, _) = read_json(app, request).await?;
+        let (members, sent): (Map<String, Value>, _) = read_json(app, request, MAX_RECORD_BYTES).await?;
         if members.contains_key("id") || members.contains_key("key") {
             return Ok(Self::Record(members));
         }

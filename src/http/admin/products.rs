@@ -7,7 +7,7 @@ use utoipa_axum::routes;
 
 use super::access::Admin;
 use super::idempotency::{IdempotencyKey, Retryable};
-use super::input::{Body, Id};
+use super::input::{Changes, Id, clearable};
 use super::paging::{Listing, Paging, list_of};
 use super::{Answer, Fault};
 use crate::domain::product::{Downloads, Product, ProductDraft, ProductKind, UpdateKeys};
@@ -49,15 +49,11 @@ struct ProductEdit {
     #[serde(rename = "type")]
     kind: Option<ProductKind>,
     /// Who may download its releases. Null leaves it to each package's header.
-    #[serde(default, deserialize_with = "nullable")]
+    #[serde(default, deserialize_with = "clearable")]
     #[schema(value_type = Option<Downloads>)]
     downloads: Option<Option<Downloads>>,
     /// Replaces all of them.
     update_keys: Option<UpdateKeys>,
-}
-
-fn nullable<'de, D: serde::Deserializer<'de>>(value: D) -> Result<Option<Option<Downloads>>, D::Error> {
-    Option::deserialize(value).map(Some)
 }
 
 /// List products
@@ -92,8 +88,8 @@ async fn get_product(admin: Admin, Id(id): Id<String>) -> Answer<Product> {
 /// Edit a product
 #[utoipa::path(patch, path = "/products/{id}", tag = "Products", params(("id" = String, Path)),
     request_body = ProductEdit, responses((status = 200, description = "The product.", body = Product)))]
-async fn edit_product(admin: Admin, Id(id): Id<String>, Body(edit): Body<ProductEdit>) -> Answer<Product> {
-    admin.catalog.product(&id)?;
+async fn edit_product(admin: Admin, Id(id): Id<String>, changes: Changes) -> Answer<Product> {
+    let edit: ProductEdit = changes.to(admin.catalog.product(&id)?)?;
     let draft =
         ProductDraft { id, name: edit.name, kind: edit.kind, downloads: edit.downloads, update_keys: edit.update_keys };
     Ok(Json(products::save(&admin.app, &admin.actor, &draft).await?))

@@ -8,7 +8,7 @@ use utoipa_axum::routes;
 
 use super::access::Admin;
 use super::idempotency::{IdempotencyKey, Retryable};
-use super::input::{Body, Id};
+use super::input::{Changes, Id};
 use super::paging::{Listing, Paging, list_of};
 use super::{Answer, Fault};
 use crate::crypto::random;
@@ -82,8 +82,10 @@ async fn get_webhook(admin: Admin, Id(id): Id<i64>) -> Answer<Webhook> {
 #[utoipa::path(patch, path = "/webhooks/{id}", tag = "Webhooks", params(("id" = i64, Path)),
     request_body = WebhookEdit,
     responses((status = 200, description = "The webhook, without its secret.", body = Webhook)))]
-async fn edit_webhook(admin: Admin, Id(id): Id<i64>, Body(edit): Body<WebhookEdit>) -> Answer<Webhook> {
-    let Webhook { url, secret, events, .. } = find(&admin, id)?;
+async fn edit_webhook(admin: Admin, Id(id): Id<i64>, changes: Changes) -> Answer<Webhook> {
+    let stored = find(&admin, id)?;
+    let edit: WebhookEdit = changes.to(&stored)?;
+    let Webhook { url, secret, events, .. } = stored;
     let draft = WebhookDraft { url, secret: edit.secret.unwrap_or(secret), events: edit.events.unwrap_or(events) };
     Ok(Json(webhooks::save(&admin.app, &admin.actor, &draft).await?))
 }

@@ -23,6 +23,11 @@ pub fn entitled<'a>(app: &App, found: &'a Found) -> Vec<(&'a Release, ProductKin
     packages(found).filter(|(release, _)| is_entitled(release)).collect()
 }
 
+/// Keystead never sees the download of a release that is hosted elsewhere, so telling its address counts as one.
+pub async fn note_listed(app: &App, actor: &Actor, found: &Found, release: &Release) -> Result<()> {
+    if release.file.is_some() { Ok(()) } else { downloads::start_trial(app, actor, &found.license).await }
+}
+
 /// Whether Composer may have written a link to its file into a lock file.
 pub(super) fn may_be_locked(release: &Release) -> bool {
     release.file.as_ref().is_some_and(|file| file.kind.is_for_wordpress())

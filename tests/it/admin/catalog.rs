@@ -118,3 +118,20 @@ async fn revenue_counts_the_sales_of_its_period() {
     assert_eq!(get(&shop, "/revenue?to=2030-01-14").await["totals"], json!([]));
     problem(call(&shop, "GET /revenue?from=2030-02-01&to=2030-01-01", Value::Null).await, 400, "invalid_request");
 }
+
+#[tokio::test]
+async fn a_record_that_was_read_can_be_sent_back() {
+    let shop = open().await;
+    for (list, new) in [
+        ("products", json!({ "id": "tool", "downloads": "public" })),
+        ("customers", json!({ "external_id": "C-1", "name": "Acme" })),
+        ("webhooks", json!({ "url": "https://shop.example/hook", "events": ["license"] })),
+    ] {
+        let id = call(&shop, &format!("POST /{list}"), new).await.expect(201).json()["id"].to_string();
+        let path = format!("/{list}/{}", id.trim_matches('"'));
+        let mut read = get(&shop, &path).await;
+        assert_eq!(call(&shop, &format!("PATCH {path}"), read.clone()).await.expect(200).json(), read);
+        read["unknown"] = 1.into();
+        call(&shop, &format!("PATCH {path}"), read).await.expect(400);
+    }
+}

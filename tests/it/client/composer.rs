@@ -121,3 +121,13 @@ async fn a_download_starts_a_trial_and_a_listing_does_not() {
     shop.clock.advance_days(15);
     get(&shop, "/composer/dist/app/1.0.zip", &key).await.expect(403);
 }
+
+#[tokio::test]
+async fn a_trial_starts_when_it_is_told_where_a_hosted_release_is() {
+    let (shop, _) = plugin_shop("").await;
+    let key = shop.sell("trial").await;
+    shop.run(&["release", "add", "--product", "app", "--version", "1.0", "--url", "https://cdn.example/app.zip"]).await;
+    assert_eq!(listed(&shop, &key).await, ["keystead/app 1.0"]);
+    shop.clock.advance_days(15);
+    get(&shop, "/composer/packages.json", &key).await.expect(403);
+}

@@ -91,4 +91,10 @@ async fn a_renamed_plugin_keeps_its_higher_releases_and_a_v_does_not_count() {
     shop.try_publish(&zipped(&[("app/app.php", "Plugin Name: New\nVersion: v1.0.6")]), &[]).await.unwrap();
     shop.publish_plugin("app", "Version: 1.0.2", &[]).await;
     assert_eq!(metadata(&shop, "app", &[]).await.json()["version"], "v1.0.6");
+
+    shop.run(&["release", "yank", "app", "v1.0.6"]).await;
+    for (installed, told) in [("v1.0.6", "v1.0.6"), ("v1.0.1", "1.0.2"), ("1.0.6", "1.0.2")] {
+        let reply = metadata(&shop, "app", &[("installed_version", installed)]).await.json();
+        assert_eq!((&reply["version"], reply.get("download_url").is_some()), (&json!(told), told != installed));
+    }
 }

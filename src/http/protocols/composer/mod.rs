@@ -61,6 +61,7 @@ async fn index(State(app): State<App>, caller: Caller, headers: HeaderMap) -> Re
     let mut packages = Map::new();
     for (release, kind) in composer::entitled(&app, &found).into_iter().filter(|(release, _)| is_listable(release)) {
         let name = format!("{}/{}", app.settings.composer_vendor, rules::name_part(&release.product));
+        composer::note_listed(&app, &caller.actor("composer"), &found, release).await?;
         let entry = describe(&app, &found, &name, release, kind).await?;
         packages.entry(name).or_insert_with(|| Map::new().into())[&release.version] = entry;
     }

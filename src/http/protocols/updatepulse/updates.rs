@@ -14,6 +14,7 @@ use crate::domain::license::License;
 use crate::domain::refusal::Refusal;
 use crate::domain::release::{Channel, Release};
 use crate::domain::time::Time;
+use crate::domain::version;
 use crate::formats::php::form::Form;
 use crate::formats::updatepulse::record;
 use crate::http::server::caller::{Caller, header};
@@ -35,7 +36,8 @@ pub async fn handle(State(app): State<App>, caller: Caller, request: Request) ->
     let (actor, inquiry) = (caller.actor("updatepulse"), inquiry(&form, &submission.head.headers));
     let check = updates::check(&app, &actor, &inquiry).await?;
     if action == Some("get_metadata") {
-        return metadata(&app, &check, &inquiry, stopwatch).await;
+        let installed = form.text("installed_version").unwrap_or_default();
+        return metadata(&app, &check, &inquiry, installed, stopwatch).await;
     }
     let release = Box::pin(check.download(&actor, form.text("token").unwrap_or_default())).await.map_err(failed)?;
     match release.url.as_deref().and_then(|url| url::Url::parse(url).ok()) {
@@ -83,10 +85,22 @@ struct Verdict<L> {
     time_elapsed: String,
 }
 
-async fn metadata(app: &App, check: &UpdateCheck<'_>, inquiry: &UpdateRequest<'_>, stopwatch: Stopwatch) -> Answer {
+async fn metadata(
+    app: &App,
+    check: &UpdateCheck<'_>,
+    inquiry: &UpdateRequest<'_>,
+    installed: &str,
+    stopwatch: Stopwatch,
+) -> Answer {
     let (release, access) = check.offer().map_err(failed)?;
-    let description = check.describe(release).await?;
-    let url = |license| Some(download_url(app, check, inquiry, release, license));
+    let mut description = check.describe(release).await?;
+    let is_downgrade = version::is_mistaken_for_update(&release.version, installed);
+    if is_downgrade {
+        let mut members: Value = serde_json::from_str(&description).map_err(Error::internal)?;
+        members["version"] = installed.into();
+        description = members.to_string().into();
+    }
+    let url = |license| (!is_downgrade).then(|| download_url(app, check, inquiry, release, license));
     let error =
         |code, message, license| Some(json!({ "code": code, "message": message, "data": { "license": license } }));
     let (download_url, license, license_error) = match access {
