@@ -15,6 +15,7 @@ mod health;
 mod import;
 mod input;
 mod license;
+mod mail;
 mod new_file;
 mod output;
 mod release;
@@ -22,6 +23,7 @@ mod serve;
 mod signing_key;
 mod staff;
 mod storage;
+mod store;
 mod transfer;
 mod updatepulse;
 mod verify;
@@ -104,6 +106,12 @@ enum OpenCommand {
     Customer(customer::Command),
     /// Show the revenue of a period
     Revenue(customer::Revenue),
+    /// Connect payment providers, and inspect their orders
+    #[command(subcommand, after_help = "Example:\n  keystead store add main --provider stripe")]
+    Store(store::Command),
+    /// Test mail, send a key and read the log
+    #[command(subcommand, after_help = "Example:\n  keystead mail test you@example.com")]
+    Mail(mail::Command),
     /// Manage API keys
     #[command(subcommand, after_help = "Example:\n  keystead api-key create shop --scope license:all")]
     ApiKey(api_key::Command),
@@ -145,6 +153,8 @@ impl OpenCommand {
             Self::Storage(command) => command.run(context).await,
             Self::Customer(command) => command.run(context).await,
             Self::Revenue(command) => command.run(context).await,
+            Self::Store(command) => command.run(context).await,
+            Self::Mail(command) => command.run(context).await,
             Self::ApiKey(command) => command.run(context).await,
             Self::Webhook(command) => command.run(context).await,
             Self::Staff(command) => command.run(context).await,

@@ -49,15 +49,16 @@ impl Command {
                 Ok(table.with_more(page.next))
             }
             Self::Approve { id } => {
-                let transfer = transfers::approve(app, actor, id).await?;
+                let transfer = transfers::approve(app, actor, id, transfers::Tell::Holder).await?;
                 Ok(Output::new(
                     &transfer,
                     format!("Approved {id}. The seat is kept for {} to activate.", printable(&transfer.to)),
                 ))
             }
-            Self::Reject { id } => {
-                Ok(Output::new(&transfers::reject(app, actor, id).await?, format!("Rejected {id}.")))
-            }
+            Self::Reject { id } => Ok(Output::new(
+                &transfers::reject(app, actor, id, transfers::Tell::Holder).await?,
+                format!("Rejected {id}."),
+            )),
         }
     }
 }

@@ -32,6 +32,32 @@ pub enum DateEvent<'a> {
     Renewal(Renewal),
     /// A sale that names its own expiry, and so may be for several periods.
     SoldUntil(Time),
+    /// A new license of a store's subscription.
+    FirstPaidThrough(Time),
+    /// A payment or a refund has moved what a store's subscription is paid for.
+    PaidThrough {
+        was: Option<Time>,
+        until: Time,
+        by_hand: Option<SetByHand>,
+    },
+}
+
+/// An expiry that an operator gave a subscription's license, and what it was paid for at the time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+pub struct SetByHand {
+    pub paid_until: Time,
+    pub expires_at: Option<Time>,
+}
+
+impl SetByHand {
+    /// Payments catch up with time that was given, and a refund takes off only what was paid for.
+    fn expiry(self, until: Time) -> Option<Time> {
+        self.expires_at.map(|given| match (until >= self.paid_until, given > self.paid_until) {
+            (true, _) => given.max(until),
+            (false, true) => given - (self.paid_until - until),
+            (false, false) => given.min(until),
+        })
+    }
 }
 
 pub fn after(license: &License, event: DateEvent, now: Time) -> Dates {
@@ -67,6 +93,30 @@ pub fn after(license: &License, event: DateEvent, now: Time) -> Dates {
             let bought = updates_bought(license, until, now);
             Dates { expires_at: Some(until), updates_until: updates_until.map(|end| end.max(bought.unwrap_or(end))) }
         }
+        DateEvent::FirstPaidThrough(until) => Dates {
+            expires_at: Some(until),
+            updates_until: license.terms.updates_days.map(|_| updates_paid(license, until)),
+        },
+        DateEvent::PaidThrough { was, until, by_hand } => {
+            let window = |end: Time| match was.filter(|was| *was > until) {
+                Some(was) => end - (updates_paid(license, was) - updates_paid(license, until)),
+                None => end.max(updates_paid(license, until)),
+            };
+            Dates {
+                expires_at: by_hand.map_or(Some(until), |set| set.expiry(until)),
+                updates_until: updates_until.map(window),
+            }
+        }
+    }
+}
+
+/// The update window of a subscription that is paid until `until`. A trial, which is shorter than the plan's period,
+/// has the plan's days of updates only for as long as it runs.
+fn updates_paid(license: &License, until: Time) -> Time {
+    match (license.terms.duration_days, license.terms.updates_days) {
+        (Some(period), Some(updates)) => add_days(until - TimeDelta::days(period.into()), updates)
+            .max(add_days(license.issued_at, updates).min(until)),
+        _ => until,
     }
 }
 
@@ -251,6 +301,32 @@ mod tests {
         let mut marked = License { state: State::Expired, expires_at: None, ..started(&every(30, None)) };
         marked.renew(Renewal::Period, day(10)).unwrap();
         assert_eq!((marked.state, marked.expires_at), (State::Active, Some(day(40))));
+    }
+
+    #[test]
+    fn a_subscription_has_what_its_remaining_payments_buy() {
+        // The plan, the expiry set by hand after the first payment, the days paid through in turn, and the result.
+        let cases: [(Plan, Option<i64>, &[i64], Ends); 8] = [
+            (every(30, Some(30)), None, &[30, 60], (Some(60), Some(60))),
+            (every(30, Some(30)), None, &[30, 60, 30], (Some(30), Some(30))),
+            (every(30, Some(365)), None, &[30, 60, 30], (Some(30), Some(365))),
+            (every(365, Some(365)), None, &[14], (Some(14), Some(14))),
+            (every(30, None), None, &[30, 60, 30], (Some(30), None)),
+            (every(30, None), Some(70), &[30, 60, 30], (Some(70), None)),
+            (every(30, None), Some(70), &[30, 90], (Some(90), None)),
+            (every(30, None), Some(70), &[60, 30], (Some(40), None)),
+        ];
+        for (plan, given, paid, ends) in cases {
+            let mut license = license(&plan);
+            license.begin_paid_through(day(paid[0]), day(0));
+            let by_hand = given.map(|given| SetByHand { paid_until: day(paid[0]), expires_at: Some(day(given)) });
+            for step in paid.windows(2) {
+                let event = DateEvent::PaidThrough { was: Some(day(step[0])), until: day(step[1]), by_hand };
+                Dates { expires_at: license.expires_at, updates_until: license.updates_until } =
+                    after(&license, event, day(1));
+            }
+            assert_eq!(license.dates(), dates(ends), "{} through {paid:?}", plan.id);
+        }
     }
 
     fn any_license() -> impl Strategy<Value = License> {

@@ -2,7 +2,9 @@
 
 use rust_decimal::Decimal;
 
-use super::plan::Plan;
+use super::amount::Amount;
+use super::plan::{Plan, check_currency};
+use super::text::Problem;
 use super::time::Time;
 
 #[derive(Clone, Debug)]
@@ -19,6 +21,27 @@ pub struct Entry {
 impl Entry {
     pub fn new(at: Time, license_id: i64, plan: &Plan, amount: Decimal, source: &'static str) -> Self {
         Self { at, license_id, plan: plan.id.clone(), source, amount, currency: plan.currency.clone() }
+    }
+}
+
+/// What a buyer paid in a shop of the vendor's own.
+#[derive(Clone, Debug)]
+pub struct Price {
+    pub amount: Decimal,
+    /// Absent: the plan's.
+    pub currency: Option<String>,
+}
+
+impl Price {
+    pub fn new(amount: Option<Amount>, currency: Option<String>) -> Result<Option<Self>, Problem> {
+        let currency = currency.map(|code| code.to_ascii_uppercase());
+        currency.iter().try_for_each(|code| check_currency(code))?;
+        match amount {
+            Some(Amount(amount)) if amount < Decimal::ZERO => Err(Problem::new("amount", "must not be negative")),
+            Some(Amount(amount)) => Ok(Some(Self { amount, currency })),
+            None if currency.is_some() => Err(Problem::new("amount", "is required with a currency")),
+            None => Ok(None),
+        }
     }
 }
 

@@ -175,7 +175,7 @@ impl License {
     }
 
     fn adopt_plan(&mut self, plan: &Plan) {
-        (self.plan, self.seat_limit, self.terms) = (Some(plan.id.clone()), plan.seats, plan.terms.clone());
+        (self.plan, self.seat_limit, self.terms) = (Some(plan.id.clone()), plan.seats, plan.terms.for_license());
     }
 
     /// Usage and seats stay. Every seat must have been read.
@@ -261,7 +261,13 @@ impl License {
         self.set_dates(DateEvent::SoldUntil(until), now);
     }
 
-    fn lift_marked_expiry(&mut self) {
+    /// Gives a new license the expiry of its subscription, whatever its plan's period.
+    pub fn begin_paid_through(&mut self, until: Time, now: Time) {
+        self.set_dates(DateEvent::FirstPaidThrough(until), now);
+        self.started = true;
+    }
+
+    pub(super) fn lift_marked_expiry(&mut self) {
         if self.state == State::Expired {
             self.state = State::Active;
         }

@@ -127,6 +127,11 @@ pub struct Terms {
     pub policy: Policy,
     #[serde(skip_serializing_if = "is_default", deserialize_with = "deserialize_features")]
     pub features: BTreeMap<String, Feature>,
+    /// How many days before an expiry its holder is reminded. Licenses do not copy this, nor `renew_url`.
+    #[serde(skip_serializing_if = "is_default")]
+    pub reminder_days: Vec<u32>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub renew_url: Option<String>,
 }
 
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {
@@ -134,6 +139,11 @@ fn is_default<T: Default + PartialEq>(value: &T) -> bool {
 }
 
 impl Terms {
+    /// Without what is always read from the plan as it now is.
+    pub fn for_license(&self) -> Self {
+        Self { reminder_days: Vec::new(), renew_url: None, ..self.clone() }
+    }
+
     pub fn check(&self) -> Result<(), Problem> {
         let policy = self.policy;
         for (field, value, min, max) in [
@@ -151,6 +161,10 @@ impl Terms {
                 return Err(Problem::new(field, format_args!("must be from {min} to {max}")));
             }
         }
+        if self.reminder_days.len() > 10 || self.reminder_days.iter().any(|days| !(1..=365).contains(days)) {
+            return Err(Problem::new("reminder_days", "must be at most 10 numbers from 1 to 365"));
+        }
+        self.renew_url.iter().try_for_each(|url| text::check_url("renew_url", url))?;
         if self.kind == Kind::Trial && self.duration_days.is_none() {
             return Err(Problem::new("duration_days", "is required for a trial"));
         }
@@ -255,6 +269,11 @@ pub struct FlatPlan {
     #[serde(default, deserialize_with = "deserialize_features")]
     #[schema(value_type = Object)]
     pub features: BTreeMap<String, Feature>,
+    /// How many days before an expiry that nothing will renew its holder is mailed.
+    #[serde(default)]
+    pub reminder_days: Vec<u32>,
+    /// Where customers renew. Reminders and the portal link to it.
+    pub renew_url: Option<String>,
 }
 
 fn one_seat() -> SeatLimit {
@@ -283,6 +302,8 @@ impl From<FlatPlan> for Plan {
             deactivations_per_month: flat.deactivations_per_month,
             policy: flat.policy,
             features: flat.features,
+            reminder_days: flat.reminder_days,
+            renew_url: flat.renew_url,
         };
         let currency = flat.currency.to_ascii_uppercase();
         Self { id: flat.id, product: flat.product, seats: flat.seats.0, price: flat.price.0, currency, terms }
@@ -308,6 +329,8 @@ impl From<Plan> for FlatPlan {
             currency,
             policy: terms.policy,
             features: terms.features,
+            reminder_days: terms.reminder_days,
+            renew_url: terms.renew_url,
         }
     }
 }

@@ -82,6 +82,17 @@ text_enum! {
     DeliveryStatus { Pending = "pending", Delivered = "delivered", Failed = "failed" }
 }
 
+impl DeliveryStatus {
+    /// For webhooks and mail alike: the status after an attempt, and when it is due. Without a retry, a failure is final.
+    pub fn after_attempt(succeeded: bool, retry_at: Option<Time>, due_at: Time) -> (Self, Time) {
+        match (succeeded, retry_at) {
+            (true, _) => (Self::Delivered, due_at),
+            (false, Some(retry_at)) => (Self::Pending, retry_at),
+            (false, None) => (Self::Failed, due_at),
+        }
+    }
+}
+
 #[derive(Clone, Debug, serde::Serialize, utoipa::ToSchema)]
 pub struct Delivery {
     pub id: i64,

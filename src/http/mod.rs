@@ -7,6 +7,7 @@ mod health;
 mod openapi;
 mod protocols;
 mod server;
+mod stores;
 pub mod ui;
 
 use axum::Router;
@@ -35,6 +36,7 @@ fn router(app: &App) -> Router {
         .merge(edge::wrap(app, engine::routes(), engine::refuse))
         .merge(edge::wrap(app, licensario::routes(), licensario::refuse))
         .merge(edge::wrap(app, plesk::routes(), plesk::refuse))
+        .merge(edge::wrap(app, stores::routes(), Rejection::into_problem))
         .merge(client_api.clone())
         .merge(edge::wrap(app, composer::routes(), composer::refuse))
         .merge(edge::wrap(app, admin::routes(app), Rejection::into_problem))

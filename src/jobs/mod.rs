@@ -1,5 +1,6 @@
 //! What a serving node does in the background.
 
+mod mail;
 mod outbound;
 mod schedule;
 mod webhooks;
@@ -9,13 +10,27 @@ use std::time::Duration;
 
 use crate::service::App;
 use crate::service::runtime::database::Database;
+use crate::service::sales::orders::intake;
 
 /// Dropping it stops every job; what was claimed but not finished comes up again.
 pub async fn run(app: &App, database: &Database) -> Infallible {
     tokio::select! {
         never = schedule::run(app) => never,
         never = webhooks::run(app) => never,
+        never = mail::run(app) => never,
+        never = catch_up_on_orders(app) => never,
         never = watch_database(database) => never,
+    }
+}
+
+async fn catch_up_on_orders(app: &App) -> Infallible {
+    loop {
+        let found = Box::pin(intake::catch_up(app))
+            .await
+            .inspect_err(|error| tracing::debug!("cannot look for waiting orders: {error}"));
+        if !found.unwrap_or_default() {
+            tokio::time::sleep(Duration::from_secs(1)).await;
+        }
     }
 }
 

@@ -10,6 +10,7 @@ use tokio::task::JoinSet;
 use crate::service::access::tokens;
 use crate::service::data::retention;
 use crate::service::licensing::expiries;
+use crate::service::notifications::mail::reminders;
 use crate::service::releases::git_releases;
 use crate::service::reports::overview;
 use crate::service::runtime::schedule;
@@ -32,6 +33,7 @@ const JOBS: &[Job] = &[
         run: |app| Box::pin(async { tokens::delete_expired(app).await.map(drop) }),
     },
     Job { name: "git", every: TimeDelta::minutes(1), run: |app| Box::pin(git_releases::pull_due(app)) },
+    Job { name: "reminders", every: TimeDelta::minutes(1), run: |app| Box::pin(reminders::queue_due(app)) },
     Job { name: "retention", every: TimeDelta::hours(1), run: |app| Box::pin(retention::prune(app)) },
 ];
 

@@ -7,17 +7,19 @@ use super::access::api_keys;
 use super::catalog::products;
 use super::licensing::issuing::{self, NewLicense};
 use super::licensing::licenses::{self, Renewal};
+use super::notifications::mail::keys;
 use super::notifications::webhooks;
 use super::releases::publishing::{self, Link};
 use super::releases::view::ReleaseView;
 use super::runtime::change::Change;
 use super::runtime::idempotency::{self, IdempotentRequest};
 use super::runtime::view::LicenseView;
-use super::sales::customers;
+use super::sales::{customers, revenue};
 use super::{App, Result};
 use crate::domain::api_key::ApiKeyDraft;
 use crate::domain::customer::Contact;
 use crate::domain::event::Actor;
+use crate::domain::ledger::Price;
 use crate::domain::license::LicenseRef;
 use crate::domain::plan::{FlatPlan, Plan};
 use crate::domain::product::ProductDraft;
@@ -30,8 +32,8 @@ pub enum Task {
     Product(ProductDraft),
     Plan(Plan),
     Customer { external_id: Option<String>, contact: Contact },
-    License(Box<NewLicense>),
-    Renewal { license_id: i64, renewal: Renewal },
+    License { new: Box<NewLicense>, price: Option<Price>, send_mail: bool },
+    Renewal { license_id: i64, renewal: Renewal, price: Option<Price> },
     Link(Link),
     Package { package: Box<Package>, channel: Channel, released_at: Option<Time> },
     ApiKey(ApiKeyDraft),
@@ -66,9 +68,21 @@ async fn run(change: &mut Change<'_>, task: Task) -> Result<Value> {
         Task::Customer { external_id, contact } => {
             json!(customers::add_in(change, external_id.as_deref(), &contact).await?)
         }
-        Task::License(new) => json!(LicenseView::new(&issuing::issue_in(change, *new).await?, change.now)),
-        Task::Renewal { license_id, renewal } => {
-            json!(LicenseView::new(&licenses::renew_in(change, LicenseRef::Id(license_id), renewal).await?, change.now))
+        Task::License { new, price, send_mail } => {
+            let license = issuing::issue_in(change, *new).await?;
+            if let Some(price) = price {
+                revenue::book_price(change, &license, price).await?;
+            }
+            if send_mail {
+                keys::send_in(change, &license)?;
+            }
+            json!(LicenseView::new(&license, change.now))
+        }
+        Task::Renewal { license_id, renewal, price } => {
+            json!(LicenseView::new(
+                &licenses::renew_in(change, LicenseRef::Id(license_id), renewal, price).await?,
+                change.now
+            ))
         }
         Task::Link(link) => {
             let release = publishing::add_in(change, link).await?;

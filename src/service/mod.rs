@@ -23,6 +23,7 @@ pub fn queues() -> runtime::batch::Queues {
         .with::<licensing::last_seen::Sighting>()
         .with::<licensing::seats::Request>()
         .with::<licensing::usage::Report>()
+        .with::<sales::orders::intake::Arrival>()
         .with::<crate::domain::event::CheckIn>()
         .with::<crate::domain::customer::CustomerRef>()
 }

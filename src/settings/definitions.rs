@@ -62,7 +62,8 @@ pub const DEFINITIONS: &[Definition] = &[
         "How often git remotes are checked for a release; 0 is never [default: 15]",
     ),
     serving("check_in_retention_days", "DAYS", "How long check-ins are kept; 0 is for ever [default: 365]"),
-    serving("delivery_retention_days", "DAYS", "How long finished deliveries are kept; 0 is for ever [default: 30]"),
+    serving("delivery_retention_days", "DAYS", "How long sent webhooks and mail are kept; 0 is for ever [default: 30]"),
+    serving("store_event_retention_days", "DAYS", "How long stores' raw events are kept; 0 is for ever [default: 90]"),
     serving("postgres_bin", "DIR", "The PostgreSQL programs for the built-in database"),
     serving("postgres_download_url", "URL", "A mirror to download PostgreSQL from when none is installed"),
 ];

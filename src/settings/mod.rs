@@ -1,6 +1,7 @@
 //! Settings, from flags, the environment and a TOML file.
 
 pub mod definitions;
+pub mod mail;
 mod sources;
 pub mod storage;
 
@@ -25,6 +26,7 @@ pub struct Settings {
     pub(crate) builtin: builtin::Options,
     pub(crate) database: Option<Address>,
     pub(crate) storage: Option<storage::Bucket>,
+    pub(crate) smtp: Option<mail::Smtp>,
     pub(crate) secret_key: Option<SealingKey>,
     /// As it was set; see [`Self::public_url`].
     pub(crate) public_url: Option<String>,
@@ -49,6 +51,7 @@ pub struct Settings {
     pub(crate) composer_vendor: String,
     pub(crate) check_in_retention: Option<TimeDelta>,
     pub(crate) delivery_retention: Option<TimeDelta>,
+    pub(crate) store_event_retention: Option<TimeDelta>,
 }
 
 impl Settings {
@@ -85,6 +88,7 @@ impl Settings {
             },
             database: sources.read("database_url", str::parse)?,
             storage: sources.read("storage_url", str::parse)?,
+            smtp: mail::read(sources)?,
             secret_key: sources.read("secret_key", str::parse)?,
             public_url: sources.read("public_url", parse_public_url)?,
             listen: listen_address(sources)?,
@@ -114,6 +118,7 @@ impl Settings {
                 .filter(|interval| !interval.is_zero()),
             check_in_retention: retention("check_in_retention_days", 365)?,
             delivery_retention: retention("delivery_retention_days", 30)?,
+            store_event_retention: retention("store_event_retention_days", 90)?,
         })
     }
 

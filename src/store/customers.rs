@@ -47,6 +47,25 @@ pub async fn insert(
     .await
 }
 
+/// For each address, in any letter case, the oldest customer who has it.
+pub async fn by_email(db: impl Db<'_>, emails: &[&str]) -> Result<Vec<Customer>> {
+    let query = sqlx::query_as(
+        "SELECT c.* FROM unnest($1::text[]) AS w (email), LATERAL (
+             SELECT * FROM customers WHERE email <> '' AND lower(email) = lower(w.email) ORDER BY id + 0 LIMIT 1
+         ) AS c",
+    );
+    query.bind(emails).fetch_all(db).await
+}
+
+/// Each is a name and an email.
+pub async fn insert_all(db: impl Db<'_>, contacts: &[(&str, &str)], now: Time) -> Result<Vec<Customer>> {
+    let query = sqlx::query_as(
+        "INSERT INTO customers (name, email, created_at) SELECT *, $3 FROM unnest($1::text[], $2::text[]) RETURNING *",
+    );
+    let (names, emails): (Vec<_>, Vec<_>) = contacts.iter().copied().unzip();
+    query.bind(names).bind(emails).bind(now).fetch_all(db).await
+}
+
 pub async fn update(db: impl Db<'_>, customer: &Customer) -> Result<()> {
     let query = sqlx::query("UPDATE customers SET name = $2, email = $3 WHERE id = $1");
     query.bind(customer.id).bind(&customer.name).bind(&customer.email).execute(db).await.map(drop)

@@ -27,7 +27,8 @@ pub async fn claim(conn: &mut Conn, sealed_proof: &[u8]) -> Result<bool> {
 pub async fn has_data(db: impl Db<'_>) -> Result<bool> {
     sqlx::query_scalar(
         "SELECT EXISTS (SELECT FROM products) OR EXISTS (SELECT FROM customers)
-             OR EXISTS (SELECT FROM api_keys) OR EXISTS (SELECT FROM webhooks) OR EXISTS (SELECT FROM staff)",
+             OR EXISTS (SELECT FROM api_keys) OR EXISTS (SELECT FROM webhooks) OR EXISTS (SELECT FROM staff)
+             OR EXISTS (SELECT FROM stores) OR EXISTS (SELECT FROM vendor)",
     )
     .fetch_one(db)
     .await

@@ -1,23 +1,26 @@
 use rust_decimal::Decimal;
 
-use super::rows::from_row;
+use super::rows::{column, from_row};
 use super::{Db, Result};
 use crate::domain::ledger::{Entry, Revenue};
 use crate::domain::time::Time;
 
 from_row!(Revenue { currency, amount, entries });
 
-pub async fn insert(db: impl Db<'_>, entry: &Entry) -> Result<()> {
-    sqlx::query("INSERT INTO ledger (at, license_id, plan, source, amount, currency) VALUES ($1, $2, $3, $4, $5, $6)")
-        .bind(entry.at)
-        .bind(entry.license_id)
-        .bind(&entry.plan)
-        .bind(entry.source)
-        .bind(entry.amount)
-        .bind(&entry.currency)
-        .execute(db)
-        .await
-        .map(drop)
+pub async fn insert_all(db: impl Db<'_>, entries: &[Entry]) -> Result<()> {
+    sqlx::query(
+        "INSERT INTO ledger (at, license_id, plan, source, amount, currency)
+         SELECT * FROM unnest($1::timestamptz[], $2::bigint[], $3::text[], $4::text[], $5::numeric[], $6::text[])",
+    )
+    .bind(column(entries, |entry| entry.at))
+    .bind(column(entries, |entry| entry.license_id))
+    .bind(column(entries, |entry| &entry.plan))
+    .bind(column(entries, |entry| entry.source))
+    .bind(column(entries, |entry| entry.amount))
+    .bind(column(entries, |entry| &entry.currency))
+    .execute(db)
+    .await
+    .map(drop)
 }
 
 /// The plan, amount and currency of a license's latest charge.

@@ -9,9 +9,11 @@ use sqlx::{Decode, Postgres, Type};
 
 use crate::domain::figures::Measure;
 use crate::domain::license::{Stage, State};
+use crate::domain::mail::MailKind;
 use crate::domain::product::ProductKind;
 use crate::domain::release::Channel;
 use crate::domain::staff::Role;
+use crate::domain::store::Provider;
 use crate::domain::token::Api;
 use crate::domain::transfer::TransferStatus;
 use crate::domain::webhook::{DeliveryStatus, Topic};
@@ -45,7 +47,20 @@ macro_rules! stored_as_text {
     )+};
 }
 
-stored_as_text!(Api, Channel, DeliveryStatus, Measure, ProductKind, Role, Stage, State, Topic, TransferStatus);
+stored_as_text!(
+    Api,
+    Channel,
+    DeliveryStatus,
+    MailKind,
+    Measure,
+    ProductKind,
+    Provider,
+    Role,
+    Stage,
+    State,
+    Topic,
+    TransferStatus
+);
 
 /// One field of every item, to bind as an array and `unnest`.
 pub fn column<'a, T, V>(items: &'a [T], field: impl Fn(&'a T) -> V) -> Vec<V> {

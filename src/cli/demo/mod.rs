@@ -6,6 +6,7 @@ mod console;
 mod desktop;
 mod engine;
 mod sales;
+mod store;
 mod updatepulse;
 
 use super::output::shell_word;
@@ -51,6 +52,7 @@ pub async fn prepare(app: &App) -> anyhow::Result<String> {
         updatepulse::tour(app).await?,
         desktop::tour(app).await?,
         sales::tour(app, &catalog),
+        store::tour(app, &catalog),
         admin::tour(app, &catalog, &license),
     ];
     Ok(format!(
@@ -70,6 +72,7 @@ async fn seed(app: &App) -> anyhow::Result<()> {
         issue(app, plan).await?;
     }
     sales::seed(app).await?;
+    store::seed(app).await?;
     admin::seed(app).await?;
     updatepulse::seed(app).await?;
     desktop::seed(app).await?;

@@ -2,6 +2,8 @@
 
 mod product;
 
+use std::collections::BTreeMap;
+
 use serde::Deserialize;
 use toml::Spanned;
 
@@ -9,9 +11,12 @@ use self::product::ProductEntry;
 use super::toml_file::{FileError, TomlFile};
 use crate::domain::api_key::{ApiKeyDraft, Scope, parse_network};
 use crate::domain::git_source::GitSource;
+use crate::domain::mail::{MailKind, MailTemplate};
 use crate::domain::plan::{FlatPlan, Plan};
 use crate::domain::product::ProductDraft;
+use crate::domain::store::{Provider, StoreDraft};
 use crate::domain::text::Problem;
+use crate::domain::vendor::Vendor;
 use crate::domain::webhook::WebhookDraft;
 
 /// Entries that are each valid on their own, with the line at which each starts.
@@ -21,6 +26,9 @@ pub struct CatalogFile {
     pub plans: Vec<(usize, Plan)>,
     pub api_keys: Vec<(usize, ApiKeyDraft)>,
     pub webhooks: Vec<(usize, WebhookDraft)>,
+    pub stores: Vec<(usize, StoreDraft)>,
+    pub vendor: Option<(usize, Vendor)>,
+    pub mail: Vec<(usize, MailKind, MailTemplate)>,
 }
 
 #[derive(Deserialize, Default)]
@@ -30,6 +38,22 @@ struct Document {
     plans: Vec<Spanned<FlatPlan>>,
     api_keys: Vec<Spanned<ApiKeyEntry>>,
     webhooks: Vec<Spanned<WebhookEntry>>,
+    stores: Vec<Spanned<StoreEntry>>,
+    vendor: Option<Spanned<Vendor>>,
+    mail: BTreeMap<MailKind, Spanned<MailTemplate>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct StoreEntry {
+    id: String,
+    provider: Provider,
+    secret: Option<String>,
+    secret_env: Option<String>,
+    #[serde(default)]
+    test: bool,
+    #[serde(default)]
+    plans: BTreeMap<String, String>,
 }
 
 #[derive(Deserialize)]
@@ -75,12 +99,37 @@ pub fn read(bytes: &[u8], environment: Environment) -> Result<CatalogFile, FileE
         let webhook = WebhookDraft { url: entry.url, secret, events: entry.events };
         webhook.check().map(|()| webhook)
     };
+    let store = |entry: StoreEntry| {
+        let secret = Some(secret(entry.secret, entry.secret_env, environment)?);
+        let plans = entry.plans.into_iter().map(|(price, plan)| (price, Some(plan))).collect();
+        let store =
+            StoreDraft { id: entry.id, provider: Some(entry.provider), secret, is_test: Some(entry.test), plans };
+        store.check().map(|()| store)
+    };
+    let template = |(kind, table)| {
+        checked(&file, table, |template: &MailTemplate| template.check(kind))
+            .map(|(line, template)| (line, kind, template))
+    };
     Ok(CatalogFile {
         products: entries(&file, document.products, product, |(product, _)| &product.id)?,
         plans: entries(&file, document.plans, plan, |plan| &plan.id)?,
         api_keys: entries(&file, document.api_keys, api_key, |key| &key.id)?,
         webhooks: entries(&file, document.webhooks, webhook, |webhook| &webhook.url)?,
+        stores: entries(&file, document.stores, store, |store| &store.id)?,
+        vendor: document.vendor.map(|table| checked(&file, table, Vendor::check)).transpose()?,
+        mail: document.mail.into_iter().map(template).collect::<Result<_, _>>()?,
     })
+}
+
+/// A table that stands alone, with its line.
+fn checked<T>(
+    file: &TomlFile,
+    table: Spanned<T>,
+    check: impl Fn(&T) -> Result<(), Problem>,
+) -> Result<(usize, T), FileError> {
+    let start = table.span().start;
+    check(table.get_ref()).map_err(|problem| FileError::at(file.line_of(start, problem.field), problem))?;
+    Ok((file.line_at(start), table.into_inner()))
 }
 
 fn entries<Entry, T>(

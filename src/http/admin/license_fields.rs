@@ -6,13 +6,16 @@ use serde_json::{Map, Value, json};
 use utoipa::ToSchema;
 
 use super::input::{End, clearable, parse_body, read_json};
+use crate::domain::amount::Amount;
 use crate::domain::customer::CustomerRef;
+use crate::domain::ledger::Price;
 use crate::domain::license::{License, State};
 use crate::domain::license_edit::LicenseEdit;
 use crate::domain::seat::SeatLimit;
 use crate::domain::text::Problem;
 use crate::domain::time::Time;
 use crate::http::server::rejection::Rejection;
+use crate::service::admin_tasks::Task;
 use crate::service::licensing::issuing;
 use crate::service::runtime::view::LicenseView;
 use crate::service::{App, Error};
@@ -54,9 +57,16 @@ pub struct NewLicense {
     /// Your own fields.
     #[schema(value_type = Option<Object>)]
     data: Option<Map<String, Value>>,
+    /// What the buyer paid, to book as revenue. By default nothing is booked.
+    amount: Option<Amount>,
+    /// Of the amount. By default the plan's.
+    currency: Option<String>,
+    /// Mails the key to `email`.
+    #[serde(default)]
+    send_mail: bool,
 }
 
-impl TryFrom<NewLicense> for issuing::NewLicense {
+impl TryFrom<NewLicense> for Task {
     type Error = Problem;
 
     fn try_from(new: NewLicense) -> Result<Self, Problem> {
@@ -81,7 +91,8 @@ impl TryFrom<NewLicense> for issuing::NewLicense {
             data: new.data,
             ..LicenseEdit::default()
         };
-        Ok(Self { key: new.key, customer, fields })
+        let (price, send_mail) = (Price::new(new.amount, new.currency)?, new.send_mail);
+        Ok(Self::License { new: Box::new(issuing::NewLicense { key: new.key, customer, fields }), price, send_mail })
     }
 }
 

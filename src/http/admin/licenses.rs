@@ -12,6 +12,8 @@ use super::input::{Body, End, Id};
 use super::license_fields::{Edit, NewLicense, SentEdit};
 use super::paging::{Listing, Paging, list_of};
 use super::{Answer, Fault};
+use crate::domain::amount::Amount;
+use crate::domain::ledger::Price;
 use crate::domain::license::{License, LicenseFilter, LicenseRef, Standing};
 use crate::domain::page::Page;
 use crate::domain::seat::SeatQuery;
@@ -99,7 +101,7 @@ async fn list_licenses(admin: Admin, Listing(paging, filter): Listing<Filter>) -
 #[utoipa::path(post, path = "/licenses", tag = "Licenses", params(IdempotencyKey), request_body = NewLicense,
     responses((status = 201, description = "The new license.", body = LicenseView)))]
 async fn issue_license(admin: Admin, Retryable(new, idempotent): Retryable<NewLicense>) -> Result<Response, Fault> {
-    admin.create("licenses", idempotent, Task::License(Box::new(new.try_into()?))).await
+    admin.create("licenses", idempotent, new.try_into()?).await
 }
 
 /// Get a license
@@ -130,7 +132,7 @@ async fn delete_license(admin: Admin, Id(id): Id<i64>) -> Result<StatusCode, Fau
     Ok(StatusCode::NO_CONTENT)
 }
 
-/// With neither field, the license gets one more period of its terms.
+/// With neither `days` nor `until`, the license gets one more period of its terms.
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 #[schema(as = Renewal, examples(json!({ "days": 365 })))]
@@ -141,6 +143,10 @@ struct Extension {
     /// The new expiry: RFC 3339, or a date, meaning the end of that day.
     #[schema(value_type = Option<String>, examples("2030-12-31"))]
     until: Option<End>,
+    /// What the buyer paid, to book as revenue. By default nothing is booked.
+    amount: Option<Amount>,
+    /// Of the amount. By default the plan's.
+    currency: Option<String>,
 }
 
 /// Renew a license
@@ -159,7 +165,8 @@ async fn renew_license(
         (None, Some(End(until))) => Renewal::Until(until),
         (Some(_), Some(_)) => return Err(Problem::new("days", "and until exclude each other").into()),
     };
-    admin.perform(idempotent, Task::Renewal { license_id, renewal }).await
+    let price = Price::new(extension.amount, extension.currency)?;
+    admin.perform(idempotent, Task::Renewal { license_id, renewal, price }).await
 }
 
 #[derive(Deserialize, ToSchema)]

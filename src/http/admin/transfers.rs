@@ -6,7 +6,7 @@ use utoipa_axum::routes;
 
 use super::Answer;
 use super::access::Admin;
-use super::input::Id;
+use super::input::{Id, Params};
 use super::paging::{Listing, Paging, list_of};
 use crate::domain::transfer::{Transfer, TransferId, TransferStatus};
 use crate::service::App;
@@ -45,22 +45,35 @@ async fn get_transfer(admin: Admin, Id(id): Id<TransferId>) -> Answer<Transfer> 
     Ok(Json(transfers::find(&admin.app, id).await?))
 }
 
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct Notice {
+    /// Mails the decision to the address on the license.
+    send_mail: Option<bool>,
+}
+
+impl Notice {
+    fn tell(&self) -> transfers::Tell {
+        if self.send_mail == Some(true) { transfers::Tell::Holder } else { transfers::Tell::Nobody }
+    }
+}
+
 /// Approve a transfer
 ///
 /// Frees the old machine's seat, and reserves it for the new one to activate.
 #[utoipa::path(post, path = "/transfers/{id}/approve", tag = "Transfers",
-    params(("id" = String, Path, example = "TR-000001")),
+    params(("id" = String, Path, example = "TR-000001"), Notice),
     responses((status = 200, description = "The request.", body = Transfer)))]
-async fn approve_transfer(admin: Admin, Id(id): Id<TransferId>) -> Answer<Transfer> {
-    Ok(Json(transfers::approve(&admin.app, &admin.actor, id).await?))
+async fn approve_transfer(admin: Admin, Id(id): Id<TransferId>, Params(notice): Params<Notice>) -> Answer<Transfer> {
+    Ok(Json(transfers::approve(&admin.app, &admin.actor, id, notice.tell()).await?))
 }
 
 /// Reject a transfer
 ///
 /// A rejection does not count against the license's limit.
 #[utoipa::path(post, path = "/transfers/{id}/reject", tag = "Transfers",
-    params(("id" = String, Path, example = "TR-000001")),
+    params(("id" = String, Path, example = "TR-000001"), Notice),
     responses((status = 200, description = "The request.", body = Transfer)))]
-async fn reject_transfer(admin: Admin, Id(id): Id<TransferId>) -> Answer<Transfer> {
-    Ok(Json(transfers::reject(&admin.app, &admin.actor, id).await?))
+async fn reject_transfer(admin: Admin, Id(id): Id<TransferId>, Params(notice): Params<Notice>) -> Answer<Transfer> {
+    Ok(Json(transfers::reject(&admin.app, &admin.actor, id, notice.tell()).await?))
 }

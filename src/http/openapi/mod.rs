@@ -17,7 +17,7 @@ const PAGE: &str = "/docs";
 const METHODS: [&str; 5] = ["get", "post", "put", "patch", "delete"];
 
 /// The groups of operations, in the order in which a reader meets them.
-const TAGS: [(&str, &str); 13] = [
+const TAGS: [(&str, &str); 14] = [
     ("Licenses", "A license is addressed by its `id`, so that its key stays out of paths."),
     ("Activations", "The machines and sites that hold a license's seats."),
     ("Transfers", "Customers' requests to move a seat to another machine."),
@@ -28,6 +28,7 @@ const TAGS: [(&str, &str); 13] = [
     ("Releases", "Versions of a product, stored here or hosted elsewhere."),
     ("API keys", "Credentials for scripts and partner systems."),
     ("Webhooks", "Endpoints that hear of changes, and the deliveries owed to them."),
+    ("Orders", "What payment providers have sold."),
     ("Audit log", "Who did what, and when."),
     ("Revenue", "What sales have booked."),
     ("Client", "What your apps call. The license key is the credential, and the answers are signed."),

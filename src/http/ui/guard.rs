@@ -15,12 +15,10 @@ use super::page::Site;
 use super::{Failure, Page};
 use crate::http::server::layers::Uncompressed;
 
-const HEADERS: [(&str, &str); 5] = [
-    (
-        "content-security-policy",
-        "default-src 'none'; style-src 'self'; script-src 'self'; img-src 'self'; connect-src 'self'; \
-         form-action 'self'; base-uri 'none'; frame-ancestors 'none'",
-    ),
+pub(super) const POLICY: &str = "default-src 'none'; style-src 'self'; script-src 'self'; img-src 'self'; connect-src 'self'; \
+         form-action 'self'; base-uri 'none'; frame-ancestors 'none'";
+
+const HEADERS: [(&str, &str); 4] = [
     ("x-frame-options", "DENY"),
     ("referrer-policy", "same-origin"),
     ("cross-origin-opener-policy", "same-origin"),
@@ -34,6 +32,11 @@ where
     S: Clone + Send + Sync + 'static,
 {
     let guarded = routes.route_layer(middleware::from_fn_with_state(Arc::new(Site::new(public_url, home)), guard));
+    // The portal widens it for the vendor's logo.
+    let guarded = guarded.route_layer(SetResponseHeaderLayer::if_not_present(
+        header::CONTENT_SECURITY_POLICY,
+        HeaderValue::from_static(POLICY),
+    ));
     HEADERS.into_iter().fold(guarded, |routes, (name, value)| {
         routes.route_layer(SetResponseHeaderLayer::overriding(
             HeaderName::from_static(name),

@@ -13,6 +13,7 @@ use url::Url;
 use super::{Failure, assets};
 use crate::crypto::random;
 use crate::crypto::sealing::same_secret;
+use crate::domain::vendor::Vendor;
 
 const CSRF_COOKIE: &str = "csrf";
 const NOTICE_COOKIE: &str = "notice";
@@ -55,13 +56,20 @@ pub struct Page {
     site: Arc<Site>,
     cookies: Arc<str>,
     csrf_token: Arc<str>,
+    /// Set only in the portal.
+    pub vendor: Arc<Vendor>,
 }
 
 impl Page {
     pub(super) fn new(site: Arc<Site>, headers: &HeaderMap) -> Self {
         // Another application on this host may have set a cookie that is not ASCII.
         let lines = headers.get_all(header::COOKIE).iter().map(|line| String::from_utf8_lossy(line.as_bytes()));
-        let mut page = Self { site, cookies: lines.collect::<Vec<_>>().join(";").into(), csrf_token: "".into() };
+        let mut page = Self {
+            site,
+            cookies: lines.collect::<Vec<_>>().join(";").into(),
+            csrf_token: "".into(),
+            vendor: Arc::default(),
+        };
         let known = page.cookie(CSRF_COOKIE).filter(|token| token.len() == 2 * CSRF_BYTES);
         page.csrf_token = known.unwrap_or_else(random::hex::<CSRF_BYTES>).into();
         page

@@ -7,6 +7,7 @@ use serde_json::json;
 use super::sign_in::{self, SessionToken};
 use crate::crypto::{password, random};
 use crate::domain::event::{Actor, EventKind};
+use crate::domain::mail::MailKind;
 use crate::domain::staff::{DEMO_EMAIL, Purpose, Role, Staff, StaffDraft, check_password, fold_email};
 use crate::service::runtime::change::Change;
 use crate::service::{App, Entity, Error, Result};
@@ -81,6 +82,7 @@ pub async fn invite(app: &App, actor: &Actor, draft: &StaffDraft) -> Result<(Sta
     let mut change = begin(app, actor).await?;
     let staff = insert(&mut change, draft).await?;
     let link = new_link(app, change.conn(), Purpose::Password, Some(staff.id)).await?;
+    change.mail(MailKind::Invitation, &staff.email, None, &[("name", staff.name.clone()), ("link", link.clone())]);
     change.commit().await?;
     Ok((staff, link))
 }
@@ -97,6 +99,7 @@ pub async fn reset(app: &App, actor: &Actor, id: i64, clear_totp: bool) -> Resul
         staff.has_totp = false;
     }
     let link = new_link(app, change.conn(), Purpose::Password, Some(id)).await?;
+    change.mail(MailKind::PasswordReset, &staff.email, None, &[("name", staff.name.clone()), ("link", link.clone())]);
     change.audit(EventKind::PasswordReset, &staff.email, json!({ "two_step": staff.has_totp }));
     change.commit().await?;
     Ok((staff, link))

@@ -6,9 +6,11 @@ use crate::domain::product::{Downloads, ProductDraft};
 use crate::domain::text::Problem;
 use crate::formats::catalog_file::CatalogFile;
 use crate::service::access::api_keys;
+use crate::service::notifications::mail::wording;
 use crate::service::notifications::webhooks;
 use crate::service::releases::git_releases;
 use crate::service::runtime::change::Change;
+use crate::service::sales::stores;
 use crate::service::{App, Error, Result};
 use crate::store::connection;
 
@@ -56,6 +58,16 @@ pub async fn apply(app: &App, actor: &Actor, file: &CatalogFile) -> Result<Appli
     }
     for (line, webhook) in &file.webhooks {
         applied.count(*line, webhooks::save_in(&mut change, webhook).await)?;
+    }
+    let new_plans: Vec<_> = file.plans.iter().map(|(_, plan)| plan.id.as_str()).collect();
+    for (line, store) in &file.stores {
+        applied.count(*line, stores::save_in(&mut change, store, &new_plans).await)?;
+    }
+    if let Some((line, vendor)) = &file.vendor {
+        applied.count(*line, wording::save_vendor_in(&mut change, vendor).await)?;
+    }
+    for (line, kind, template) in &file.mail {
+        applied.count(*line, wording::save_template_in(&mut change, *kind, template).await)?;
     }
     change.commit().await?;
     Ok(applied)

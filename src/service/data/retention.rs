@@ -16,6 +16,10 @@ pub async fn prune(app: &App) -> Result<()> {
     }
     if let Some(retention) = app.settings.delivery_retention {
         while store::deliveries::delete_finished(pool, now - retention, DELETE_STEP).await? > 0 {}
+        while store::mails::delete_finished(pool, now - retention, DELETE_STEP).await? > 0 {}
+    }
+    if let Some(retention) = app.settings.store_event_retention {
+        while store::store_events::erase_old(pool, now - retention, DELETE_STEP).await? > 0 {}
     }
     store::staff::delete_expired(pool, now).await?;
     while store::idempotency_keys::delete_old(pool, now - RECEIPT_LIFE, DELETE_STEP).await? > 0 {}

@@ -102,17 +102,32 @@ pub(in crate::service) async fn prepare(
 }
 
 pub(in crate::service) async fn store_new(change: &mut Change<'_>, mut license: License) -> Result<License> {
-    license.check()?;
-    license.schedule_expiry_notice(change.now);
-    store::licenses::insert(change.conn(), std::slice::from_mut(&mut license)).await?;
-    if license.id == 0 {
+    insert(change, std::slice::from_mut(&mut license)).await?;
+    record_issue(change, &license);
+    Ok(license)
+}
+
+/// Gives each its id. [`record_issue`] must follow for each.
+pub(in crate::service) async fn insert(change: &mut Change<'_>, licenses: &mut [License]) -> Result<()> {
+    if licenses.is_empty() {
+        return Ok(());
+    }
+    for license in &mut *licenses {
+        license.check()?;
+        license.schedule_expiry_notice(change.now);
+    }
+    store::licenses::insert(change.conn(), licenses).await?;
+    if licenses.iter().any(|license| license.id == 0) {
         return Err(Error::Conflict("a license with this key already exists".to_owned()));
     }
+    Ok(())
+}
+
+pub(in crate::service) fn record_issue(change: &mut Change, license: &License) {
     change.hold(license.clone());
-    change.audit_license(EventKind::Issued, &license, json!({ "product": license.product, "plan": license.plan }));
+    change.audit_license(EventKind::Issued, license, json!({ "product": license.product, "plan": license.plan }));
     let now = change.now;
     change.announce(Topic::LicenseAdd, || {
-        (format!("License {} was added.", license.key), record::announced(&license, now).into())
+        (format!("License {} was added.", license.key), record::announced(license, now).into())
     });
-    Ok(license)
 }

@@ -5,6 +5,7 @@ use serde_json::{Map, Value, json};
 use super::seat_lists;
 pub use crate::domain::dates::Renewal;
 use crate::domain::event::{Actor, EventKind};
+use crate::domain::ledger::Price;
 use crate::domain::license::{License, LicenseFilter, LicenseRef, State};
 use crate::domain::license_edit::LicenseEdit;
 use crate::domain::page::{Page, PageRequest};
@@ -17,6 +18,7 @@ use crate::formats::updatepulse::record;
 use crate::service::catalog::products;
 use crate::service::runtime::change::Change;
 use crate::service::runtime::view::LicenseView;
+use crate::service::sales::revenue;
 use crate::service::{App, Error, Result};
 use crate::store;
 
@@ -64,7 +66,11 @@ pub async fn edit(
         plan.ensure_for(edit.product.as_ref().unwrap_or(&before.product))?;
         license.change_plan(plan, change.now);
     }
+    let sets_state = edit.state.is_some();
     edit.apply(&mut license, change.now)?;
+    if sets_state {
+        note_operator_state(&mut change, &license).await?;
+    }
     if touches_seats {
         license.mark_staging_sites(&app.settings.staging_hosts);
     }
@@ -108,9 +114,15 @@ async fn transition(
     let mut change = Change::begin(app, actor).await?;
     let mut license = change.lock(license).await?;
     rule(&mut license)?;
+    note_operator_state(&mut change, &license).await?;
     change.edit(kind, &license, reason_detail(reason))?;
     change.commit().await?;
     seat_lists::with_all(app, license).await
+}
+
+/// A suspension during a dispute changes nothing that can be seen, but must outlast the dispute.
+async fn note_operator_state(change: &mut Change<'_>, license: &License) -> Result<()> {
+    Ok(store::orders::set_operator_state(change.conn(), license.id, license.state).await?)
 }
 
 pub(in crate::service) fn reason_detail(reason: Option<&str>) -> Value {
@@ -121,7 +133,7 @@ pub(in crate::service) fn reason_detail(reason: Option<&str>) -> Value {
 
 pub async fn renew(app: &App, actor: &Actor, license: LicenseRef<'_>, renewal: Renewal) -> Result<License> {
     let mut change = Change::begin(app, actor).await?;
-    let license = stage_renewal(&mut change, license, renewal).await?;
+    let license = stage_renewal(&mut change, license, renewal, None).await?;
     change.commit().await?;
     seat_lists::with_all(app, license).await
 }
@@ -131,19 +143,29 @@ pub(in crate::service) async fn renew_in(
     change: &mut Change<'_>,
     wanted: LicenseRef<'_>,
     renewal: Renewal,
+    price: Option<Price>,
 ) -> Result<License> {
     let (now, LicenseRef::Id(license_id)) = (change.now, wanted) else { return Err(Error::NO_LICENSE) };
     let listed = store::licenses::by_ids(change.conn(), &[license_id], &SeatQuery::ALL, now).await?;
     let License { seats, unread_seats, .. } = listed.into_iter().next().ok_or(Error::NO_LICENSE)?;
-    Ok(License { seats, unread_seats, ..stage_renewal(change, LicenseRef::Id(license_id), renewal).await? })
+    Ok(License { seats, unread_seats, ..stage_renewal(change, LicenseRef::Id(license_id), renewal, price).await? })
 }
 
-async fn stage_renewal(change: &mut Change<'_>, license: LicenseRef<'_>, renewal: Renewal) -> Result<License> {
+/// A renewal that adds nothing is a repeat, and books nothing.
+async fn stage_renewal(
+    change: &mut Change<'_>,
+    license: LicenseRef<'_>,
+    renewal: Renewal,
+    price: Option<Price>,
+) -> Result<License> {
     let before = change.lock(license).await?;
     before.ensure_not_revoked()?;
     let (mut license, now) = (before.clone(), change.now);
     license.renew(renewal, now)?;
     change.edit(EventKind::Renewed, &license, differences(&before, &license, now))?;
+    if let Some(price) = price.filter(|_| license != before) {
+        revenue::book_price(change, &license, price).await?;
+    }
     Ok(license)
 }
 

@@ -5,10 +5,12 @@ use serde_json::json;
 use super::look_up::{self, Presented};
 use crate::domain::event::{Actor, EventKind};
 use crate::domain::license::{License, LicenseRef};
+use crate::domain::mail::MailKind;
 use crate::domain::page::{Page, PageRequest};
 use crate::domain::text::{self, Problem, make_storable};
 use crate::domain::transfer::{Transfer, TransferId, TransferRequest, TransferStatus};
 use crate::domain::webhook::Topic;
+use crate::service::notifications::mail::keys;
 use crate::service::runtime::change::Change;
 use crate::service::{App, Entity, Error, Result};
 use crate::store;
@@ -16,6 +18,13 @@ use crate::store;
 /// So that one key cannot flood the queue.
 const MAX_OPEN: usize = 50;
 const UNKNOWN: Error = Error::NotFound(Entity::Transfer);
+
+/// Who is mailed a decision.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Tell {
+    Holder,
+    Nobody,
+}
 
 /// Rebinds nothing. While a request is open, asking for the same move returns it again.
 pub async fn request(app: &App, actor: &Actor, presented: Presented<'_>, request: TransferRequest) -> Result<Transfer> {
@@ -44,22 +53,22 @@ pub async fn request(app: &App, actor: &Actor, presented: Presented<'_>, request
         return Err(Problem { field: "to", message }.into());
     }
     let transfer = store::transfers::insert(change.conn(), id, &request, now).await?;
-    finish(change, &license, transfer).await
+    finish(change, &license, transfer, Tell::Nobody).await
 }
 
 /// Frees the old machine's seat and reserves it for the new one.
-pub async fn approve(app: &App, actor: &Actor, id: TransferId) -> Result<Transfer> {
+pub async fn approve(app: &App, actor: &Actor, id: TransferId, tell: Tell) -> Result<Transfer> {
     let (mut change, mut license, transfer) = close(app, actor, id, TransferStatus::Approved).await?;
     let freed = license.transfer(&transfer.from, &transfer.to, change.now)?;
     change.stage(&license)?;
     change.seat_moved(EventKind::Deactivated, &license, &freed.name, json!({ "request_id": id }));
-    finish(change, &license, id).await
+    finish(change, &license, id, tell).await
 }
 
 /// A rejection does not count against the license's limit.
-pub async fn reject(app: &App, actor: &Actor, id: TransferId) -> Result<Transfer> {
+pub async fn reject(app: &App, actor: &Actor, id: TransferId, tell: Tell) -> Result<Transfer> {
     let (change, license, _) = close(app, actor, id, TransferStatus::Rejected).await?;
-    finish(change, &license, id).await
+    finish(change, &license, id, tell).await
 }
 
 pub async fn find(app: &App, id: TransferId) -> Result<Transfer> {
@@ -91,7 +100,7 @@ async fn close<'a>(
     Ok((change, license, transfer))
 }
 
-async fn finish(mut change: Change<'_>, license: &License, id: TransferId) -> Result<Transfer> {
+async fn finish(mut change: Change<'_>, license: &License, id: TransferId, tell: Tell) -> Result<Transfer> {
     let transfer = store::transfers::find(change.conn(), id).await?.ok_or(UNKNOWN)?;
     let (kind, topic, verb) = match transfer.status {
         TransferStatus::Open => (EventKind::TransferRequested, Topic::TransferRequested, "requested"),
@@ -100,6 +109,15 @@ async fn finish(mut change: Change<'_>, license: &License, id: TransferId) -> Re
     };
     change.audit_license(kind, license, json!({ "request_id": id, "from": transfer.from, "to": transfer.to }));
     change.announce(topic, || (format!("Transfer {id} of license {} was {verb}.", license.key), json!(transfer)));
+    if tell == Tell::Holder {
+        let kind = if transfer.status == TransferStatus::Approved {
+            MailKind::TransferApproved
+        } else {
+            MailKind::TransferRejected
+        };
+        let details = [("transfer", id.to_string()), ("from", transfer.from.clone()), ("to", transfer.to.clone())];
+        keys::queue(&mut change, kind, license, &details);
+    }
     change.commit().await?;
     Ok(transfer)
 }

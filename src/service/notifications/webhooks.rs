@@ -129,11 +129,9 @@ pub async fn settle(app: &App, attempts: Vec<(Delivery, Result<u16, String>)>) -
             Ok(status) => Some(format!("the receiver answered {status}")),
             Err(cause) => Some(make_storable(&cause, 500)),
         };
-        match (&delivery.error, retry_delay(delivery.attempts, rand::random())) {
-            (None, _) => delivery.status = DeliveryStatus::Delivered,
-            (Some(_), Some(delay)) => delivery.due_at = now + delay,
-            (Some(_), None) => delivery.status = DeliveryStatus::Failed,
-        }
+        let retry_at = retry_delay(delivery.attempts, rand::random()).map(|delay| now + delay);
+        (delivery.status, delivery.due_at) =
+            DeliveryStatus::after_attempt(delivery.error.is_none(), retry_at, delivery.due_at);
         delivery
     };
     let settled: Vec<_> = attempts.into_iter().map(settle).collect();

@@ -5,8 +5,8 @@ use chrono::TimeDelta;
 use crate::domain::figures::{Figure, Totals, VersionShare, first_day};
 use crate::domain::time::{Time, add_days, start_of_day};
 use crate::service::{App, Result};
-use crate::store::connection;
 use crate::store::figures::{self, Progress};
+use crate::store::{connection, mails, orders};
 
 pub const MAX_DAYS: u32 = 90;
 const VERSION_DAYS: u32 = 7;
@@ -29,6 +29,9 @@ pub struct Overview {
     pub versions: Vec<VersionShare>,
     pub ending: i64,
     pub failing_webhooks: Vec<i64>,
+    /// Orders that wait, and stores' events that had no effect.
+    pub waiting_orders: i64,
+    pub unsent_mail: i64,
 }
 
 pub async fn read(app: &App, days: u32) -> Result<Overview> {
@@ -48,6 +51,10 @@ pub async fn read(app: &App, days: u32) -> Result<Overview> {
         versions: figures::versions(pool, first_day(today, VERSION_DAYS), 5).await?,
         ending: figures::count_ending(pool, now, add_days(now, ENDING_DAYS), COUNT_CAP).await?,
         failing_webhooks: failing_webhooks(app).await?,
+        waiting_orders: orders::count_needing_attention(pool, COUNT_CAP)
+            .await
+            .map(|(orders, events)| orders + events)?,
+        unsent_mail: mails::count_in_trouble(pool, COUNT_CAP).await?,
     })
 }
 

@@ -48,6 +48,8 @@ pub struct Shared {
     pub metrics: Metrics,
     /// Notified when this process has queued a webhook delivery.
     pub delivery_queued: Notify,
+    /// Likewise for mail.
+    pub mail_queued: Notify,
     pub(in crate::service) pool: Pool,
     pub(in crate::service) lane_pool: Pool,
     pub(in crate::service) sealer: Sealer,
@@ -98,6 +100,7 @@ impl App {
             hooks: extensions.hooks,
             metrics: Metrics::default(),
             delivery_queued: Notify::new(),
+            mail_queued: Notify::new(),
             pool,
             lane_pool,
             sealer,
@@ -120,6 +123,10 @@ impl App {
     pub fn base_path(&self) -> &str {
         let after_scheme = self.public_url.split_once("://").map_or("", |(_, rest)| rest);
         after_scheme.find('/').map_or("", |start| &after_scheme[start..])
+    }
+
+    pub fn sends_mail(&self) -> bool {
+        self.settings.smtp.is_some()
     }
 
     /// Whether the vendor has stored anything yet.

@@ -1,4 +1,4 @@
-//! One transaction. It gathers changed licenses, audit events and webhook deliveries, and writes
+//! One transaction. It gathers changed licenses, audit events, webhook deliveries and mail, and writes
 //! each kind with one statement when it commits.
 
 use std::collections::BTreeMap;
@@ -7,9 +7,11 @@ use std::sync::Arc;
 use serde_json::{Value, json};
 
 use super::catalog_cache::{self, Catalog};
+use super::secrets;
 use crate::domain::event::{Actor, Event, EventKind};
 use crate::domain::key;
 use crate::domain::license::{License, LicenseRef, fold_key};
+use crate::domain::mail::MailKind;
 use crate::domain::seat::{Seat, SeatQuery, Seating, Via};
 use crate::domain::time::Time;
 use crate::domain::webhook::Topic;
@@ -17,6 +19,7 @@ use crate::formats::updatepulse::record;
 use crate::service::{App, Error, Result};
 use crate::store::deliveries::NewDelivery;
 use crate::store::licenses::Selection;
+use crate::store::mails::NewMail;
 use crate::store::{self, Conn, Transaction, connection};
 
 struct Held {
@@ -36,6 +39,7 @@ pub struct Change<'a> {
     events: Vec<Event>,
     unstored_events: Vec<Event>,
     deliveries: Vec<NewDelivery>,
+    mails: Vec<NewMail>,
 }
 
 impl<'a> Change<'a> {
@@ -53,6 +57,7 @@ impl<'a> Change<'a> {
             events,
             unstored_events,
             deliveries,
+            mails: Vec::new(),
         })
     }
 
@@ -238,6 +243,14 @@ impl<'a> Change<'a> {
         }
     }
 
+    /// Queues a message, unless mail is off or there is no address. `values` fill its template.
+    pub fn mail(&mut self, kind: MailKind, recipient: &str, license_id: Option<i64>, values: &[(&str, String)]) {
+        if self.app.sends_mail() && !recipient.is_empty() {
+            let sealed_values = secrets::seal_mail(self.app, recipient, values);
+            self.mails.push(NewMail { kind, recipient: recipient.to_owned(), license_id, sealed_values });
+        }
+    }
+
     /// Deletes a locked license.
     pub async fn delete(&mut self, id: i64) -> Result<()> {
         self.held.remove(&id);
@@ -245,7 +258,7 @@ impl<'a> Change<'a> {
     }
 
     pub async fn commit(self) -> Result<()> {
-        let Self { app, now, mut transaction, held, events, unstored_events, deliveries, .. } = self;
+        let Self { app, now, mut transaction, held, events, unstored_events, deliveries, mails, .. } = self;
         store::licenses::save(
             &mut transaction,
             held.into_values().map(|held| (held.stored, held.current)).collect::<Vec<_>>(),
@@ -257,8 +270,14 @@ impl<'a> Change<'a> {
         if !deliveries.is_empty() {
             store::deliveries::insert(&mut *transaction, &deliveries, now).await?;
         }
+        if !mails.is_empty() {
+            store::mails::insert(&mut *transaction, &mails, now).await?;
+        }
         transaction.commit().await?;
 
+        if !mails.is_empty() {
+            app.mail_queued.notify_one();
+        }
         if !deliveries.is_empty() {
             app.delivery_queued.notify_one();
         }

@@ -1,9 +1,12 @@
 //! Sealing and opening stored secrets. Each is bound to its place, so that it opens in no other row.
 
 use crate::domain::api_key::{ApiKey, ApiKeyDraft, parse_network};
+use crate::domain::mail::{Mail, Values};
+use crate::domain::store::Store;
 use crate::domain::webhook::{Webhook, WebhookDraft};
 use crate::service::{App, Error, Result};
 use crate::store::api_keys::SealedApiKey;
+use crate::store::stores::SealedStore;
 use crate::store::webhooks::SealedWebhook;
 
 impl App {
@@ -54,4 +57,30 @@ pub fn unseal_webhook(app: &App, webhook: SealedWebhook) -> Result<Webhook> {
 
 fn webhook_place(url: &str) -> String {
     format!("webhook:{url}")
+}
+
+pub fn seal_store(app: &App, store: &Store) -> Vec<u8> {
+    app.sealer.seal(&store_place(&store.id), store.secret.as_bytes())
+}
+
+pub fn unseal_store(app: &App, store: SealedStore) -> Result<Store> {
+    let SealedStore { id, provider, sealed_secret, is_test, plans, revision } = store;
+    Ok(Store { secret: app.unseal_text(&store_place(&id), &sealed_secret)?, id, provider, is_test, plans, revision })
+}
+
+fn store_place(id: &str) -> String {
+    format!("store:{id}")
+}
+
+pub fn seal_mail(app: &App, recipient: &str, values: &[(&str, String)]) -> Vec<u8> {
+    let values: serde_json::Value = values.iter().cloned().collect();
+    app.sealer.seal(&mail_place(recipient), values.to_string().as_bytes())
+}
+
+pub fn unseal_mail(app: &App, mail: &Mail) -> Result<Values> {
+    serde_json::from_slice(&app.unseal(&mail_place(&mail.recipient), &mail.sealed_values)?).map_err(Error::internal)
+}
+
+fn mail_place(recipient: &str) -> String {
+    format!("mail:{recipient}")
 }

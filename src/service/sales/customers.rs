@@ -1,5 +1,7 @@
 //! Customers, and the licenses that they hold.
 
+use std::collections::{BTreeMap, HashMap};
+
 use serde_json::json;
 
 use crate::domain::customer::{Contact, Customer, CustomerRef};
@@ -130,6 +132,29 @@ pub(in crate::service) async fn lock_or_add(
         // Another transaction has just added them.
         None => store::customers::lock(change.conn(), customer).await?.ok_or(UNKNOWN),
     }
+}
+
+/// The customer of each license's address. One who is new is added in that actor's name.
+pub(super) async fn find_or_add_by_email(
+    change: &mut Change<'_>,
+    buyers: &[(Actor, &License)],
+) -> Result<Vec<Customer>> {
+    let emails: Vec<_> = buyers.iter().map(|(_, license)| license.email.as_str()).collect();
+    let found = store::customers::by_email(change.conn(), &emails).await?;
+    let mut known: HashMap<_, _> =
+        found.into_iter().map(|customer| (customer.email.to_lowercase(), customer)).collect();
+    let mut unknown: BTreeMap<_, _> = buyers.iter().rev().map(|buyer| (buyer.1.email.to_lowercase(), buyer)).collect();
+    unknown.retain(|email, _| !known.contains_key(email));
+    let contacts: Vec<_> =
+        unknown.values().map(|(_, license)| (license.owner_name.as_str(), license.email.as_str())).collect();
+    let now = change.now;
+    for customer in store::customers::insert_all(change.conn(), &contacts, now).await? {
+        let email = customer.email.to_lowercase();
+        change.actor = unknown.get(&email).map_or(Actor::SYSTEM, |(actor, _)| actor.clone());
+        record(change, EventKind::CustomerAdded, Topic::CustomerAdd, "added", &customer);
+        known.insert(email, customer);
+    }
+    emails.iter().map(|email| known.get(&email.to_lowercase()).cloned().ok_or(UNKNOWN)).collect()
 }
 
 async fn insert(change: &mut Change<'_>, external_id: Option<&str>, contact: &Contact) -> Result<Option<Customer>> {

@@ -3,4 +3,6 @@
 pub mod customers;
 pub mod direct_sales;
 pub mod marketplace;
+pub mod orders;
 pub mod revenue;
+pub mod stores;

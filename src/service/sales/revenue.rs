@@ -3,7 +3,8 @@
 use chrono::{SubsecRound, TimeDelta};
 use rust_decimal::Decimal;
 
-use crate::domain::ledger::{Entry, Revenue};
+use crate::domain::ledger::{Entry, Price, Revenue};
+use crate::domain::license::License;
 use crate::domain::text::Problem;
 use crate::domain::time::Time;
 use crate::service::runtime::change::Change;
@@ -49,7 +50,19 @@ pub async fn balance(app: &App, span: Span, currency: Option<String>) -> Result<
 
 /// Nothing is booked for an amount of zero.
 pub(in crate::service) async fn book(change: &mut Change<'_>, entry: Entry) -> Result<()> {
-    if entry.amount.is_zero() { Ok(()) } else { Ok(store::ledger::insert(change.conn(), &entry).await?) }
+    if entry.amount.is_zero() { Ok(()) } else { Ok(store::ledger::insert_all(change.conn(), &[entry]).await?) }
+}
+
+/// Books what the vendor's own shop says was paid for a license.
+pub(in crate::service) async fn book_price(change: &mut Change<'_>, license: &License, price: Price) -> Result<()> {
+    let plan = license.plan.clone().unwrap_or_default();
+    let currency = price.currency.or_else(|| Some(change.catalog.plans.get(&plan)?.currency.clone()));
+    let currency = currency.ok_or_else(|| Problem::new("currency", "is required for a license without a plan"))?;
+    book(
+        change,
+        Entry { at: change.now, license_id: license.id, plan, source: "admin", amount: price.amount, currency },
+    )
+    .await
 }
 
 /// At the price that was charged, whatever the plan costs now.

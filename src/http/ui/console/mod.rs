@@ -10,6 +10,8 @@ mod labels;
 mod license;
 mod license_forms;
 mod licenses;
+mod mail;
+mod orders;
 mod overview;
 mod paging;
 mod plans;
@@ -19,6 +21,7 @@ mod routes;
 mod session;
 mod sign_in;
 mod staff;
+mod stores;
 mod transfers;
 mod webhooks;
 

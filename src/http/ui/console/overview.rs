@@ -24,7 +24,7 @@ struct Page<'a> {
     periods: Tabs,
     currencies: Option<Tabs>,
     tiles: [Tile<'a>; 3],
-    concerns: [Concern; 3],
+    concerns: [Concern; 5],
     check_ins: Chart,
     activations: Chart,
     revenue: Chart,
@@ -94,7 +94,7 @@ pub async fn show(session: Session, Queried(query): Queried) -> Reply {
     session.show("/admin", "Overview", &page)
 }
 
-fn concerns(overview: &Overview, open_transfers: i64) -> [Concern; 3] {
+fn concerns(overview: &Overview, open_transfers: i64) -> [Concern; 5] {
     let concern = |count: i64, noun: &str, tone, icon, path, about: &str| {
         let (title, tone) = match count {
             0 => (format!("No {noun}s"), ""),
@@ -106,6 +106,15 @@ fn concerns(overview: &Overview, open_transfers: i64) -> [Concern; 3] {
     let (failing, soon) = (overview.failing_webhooks.len() as i64, format!("Ending within {ENDING_DAYS} days"));
     [
         concern(open_transfers, "open transfer", "info", "transfer", "/admin/transfers", "Waiting for your decision"),
+        concern(
+            overview.waiting_orders,
+            "waiting order",
+            "warn",
+            "list",
+            "/admin/orders?show=attention",
+            "Unmapped, early or not understood",
+        ),
+        concern(overview.unsent_mail, "unsent message", "bad", "upload", "/admin/mail", "By their latest attempt"),
         concern(failing, "failing webhook", "bad", "bolt", "/admin/webhooks", "By their latest delivery"),
         concern(overview.ending, "expiring license", "warn", "clock", "/admin/licenses?status=ending", &soon),
     ]

@@ -93,6 +93,8 @@ fn fill(Plan { id, product, seats, price, currency, terms }: &Plan) -> Form {
         .with("warn_after_days", terms.policy.warn_after_days)
         .with("max_offline_days", terms.policy.max_offline_days)
         .with("features", write_features(&terms.features))
+        .with("reminder_days", terms.reminder_days.iter().map(u32::to_string).collect::<Vec<_>>().join(", "))
+        .with_some("renew_url", terms.renew_url.as_ref())
 }
 
 /// A field that is marked reads as its default here, and the plan is then not saved.
@@ -125,8 +127,15 @@ fn read(form: &mut Form) -> Plan {
                 max_offline_days: form.whole("max_offline_days").unwrap_or_default(),
             },
             features: form.read("features", read_features).unwrap_or_default(),
+            reminder_days: form.read("reminder_days", read_days).unwrap_or_default(),
+            renew_url: form.optional("renew_url"),
         },
     }
+}
+
+fn read_days(text: &str) -> Result<Vec<u32>, String> {
+    let days = text.split([',', ' ']).filter(|part| !part.is_empty()).map(str::parse);
+    days.collect::<Result<_, _>>().map_err(|_| "enter whole numbers, such as 14, 3".to_owned())
 }
 
 /// Features are typed as the lines of the catalog file's table.
@@ -173,6 +182,8 @@ mod tests {
             deactivations_per_month: Some(2),
             policy: Policy { check_interval_days: 5, warn_after_days: 6, max_offline_days: 7, max_transfers: 8 },
             features,
+            reminder_days: vec![14, 3],
+            renew_url: Some("https://acme.example/renew".into()),
         };
         let plan =
             Plan { id: "a".into(), product: "b".into(), seats: 9, price: 10.into(), currency: "EUR".into(), terms };

@@ -7,8 +7,8 @@ use axum::routing::{self, MethodRouter};
 
 use super::session::{self, Access};
 use super::{
-    account, api_keys, audit, customers, import, license, license_forms, licenses, overview, plans, products, releases,
-    sign_in, staff, transfers, webhooks,
+    account, api_keys, audit, customers, import, license, license_forms, licenses, mail, orders, overview, plans,
+    products, releases, sign_in, staff, stores, transfers, webhooks,
 };
 use crate::http::ui;
 use crate::service::App;
@@ -78,6 +78,18 @@ fn routes() -> Vec<Route> {
         post(Admins, "/admin/plans/new", plans::add),
         get(Admins, "/admin/plans/{id}/edit", plans::edit_form),
         post(Admins, "/admin/plans/{id}/edit", plans::edit),
+        get(Staff, "/admin/stores", stores::list),
+        get(Admins, "/admin/stores/new", stores::add_form),
+        post(Admins, "/admin/stores/new", stores::add),
+        post(Admins, "/admin/stores/{id}/secret", stores::set_secret),
+        post(Admins, "/admin/stores/{id}/map", stores::map),
+        get(Staff, "/admin/orders", orders::list),
+        post(Admins, "/admin/orders/{id}/dismiss", orders::dismiss),
+        post(Admins, "/admin/store-events/{id}/dismiss", orders::dismiss_event),
+        post(Admins, "/admin/store-events/{id}/retry", orders::retry),
+        get(Staff, "/admin/mail", mail::list),
+        post(Admins, "/admin/mail/{id}/again", mail::send_again),
+        post(Admins, "/admin/licenses/{id}/mail", mail::send_key),
         get(Staff, "/admin/api-keys", api_keys::list),
         get(Admins, "/admin/api-keys/new", api_keys::create_form),
         post(Admins, "/admin/api-keys/new", api_keys::create),

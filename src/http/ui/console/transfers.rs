@@ -46,15 +46,17 @@ pub async fn list(session: Session, Queried(query): Queried) -> Reply {
 }
 
 pub async fn approve(session: Session, Id(id): Id<TransferId>, Posted(form): Posted) -> Reply {
-    let outcome = transfers::approve(&session.app, &session.actor, id).await;
+    let outcome = transfers::approve(&session.app, &session.actor, id, transfers::Tell::Holder).await;
     session
         .redirect_with_outcome(back(&form), outcome, |_| format!("{id} is approved. The new machine can activate now."))
 }
 
 pub async fn reject(session: Session, Id(id): Id<TransferId>, Posted(form): Posted) -> Reply {
-    session.redirect_with_outcome(back(&form), transfers::reject(&session.app, &session.actor, id).await, |_| {
-        format!("{id} is rejected.")
-    })
+    session.redirect_with_outcome(
+        back(&form),
+        transfers::reject(&session.app, &session.actor, id, transfers::Tell::Holder).await,
+        |_| format!("{id} is rejected."),
+    )
 }
 
 fn back(form: &Form) -> &str {

@@ -16,6 +16,7 @@ use crate::http::server::rejection::sentence;
 use crate::http::ui::{self, Failure, Features, Page, Posted, Queried, SeatList, ShowTime, badge, counted, seat_limit};
 use crate::service::licensing::seats::{self, Action};
 use crate::service::licensing::transfers;
+use crate::service::sales::orders;
 
 const SHOWN_TRANSFERS: u32 = 10;
 
@@ -28,6 +29,8 @@ struct LicensePage<'a> {
     now: Time,
     license_tag: String,
     is_usable: bool,
+    /// Absent while a subscription renews it.
+    renew_url: Option<&'a str>,
     features: Features<'a>,
     seats: SeatList,
     transfers: Vec<Transfer>,
@@ -75,6 +78,7 @@ pub async fn show(session: Session, Queried(query): Queried, headers: HeaderMap)
     let (license, now) = (session.license(), session.found.now);
     let transfers = transfers::list(&session.app, None, Some(license.id), PageRequest::first(SHOWN_TRANSFERS)).await?;
     let (downloads, older_downloads) = downloads::list(&session, &headers);
+    let renews = orders::that_sold(&session.app, license.id).await?.is_some_and(|(_, renews)| renews);
     let page = LicensePage {
         page: &session.page,
         session: &session,
@@ -82,6 +86,7 @@ pub async fn show(session: Session, Queried(query): Queried, headers: HeaderMap)
         now,
         license_tag: session.license_tag(),
         is_usable: license.ensure_usable(now).is_ok(),
+        renew_url: session.found.catalog.renew_url(license).filter(|_| !renews && license.updates_end(now).is_some()),
         features: Features { license, now },
         seats: SeatList::read(&session.app, license, &query).await?,
         transfers: transfers.items,

@@ -1,8 +1,11 @@
 //! The customer portal: whoever has a key sees that license, and nothing of who owns it.
 
+mod brand;
 mod downloads;
 mod license;
+mod lost_key;
 mod offline;
+mod order;
 mod session;
 mod sign_in;
 mod transfer;
@@ -30,6 +33,10 @@ pub fn routes(app: &App) -> Router<App> {
         .route("/portal/transfer", get(transfer::show).post(transfer::ask))
         .route("/portal/offline", get(offline::show).post(offline::activate))
         .route("/portal/releases/{id}", get(downloads::fetch))
+        .route("/portal/lost-key", get(lost_key::show).post(lost_key::ask))
+        .route("/portal/order/{secret}", get(order::show))
+        .route_layer(axum::middleware::from_fn_with_state(app.clone(), brand::apply))
+        .route("/portal/theme.css", get(brand::stylesheet))
         .route("/portal/", get(async |page: Page| page.redirect(HOME)))
         .route("/portal/{*unknown}", any(async || Failure::not_found()))
         .method_not_allowed_fallback(async || {

@@ -16,16 +16,17 @@ use crate::service::{App, Error};
 struct SignInPage<'a> {
     page: &'a Page,
     form: &'a Form,
+    sends_mail: bool,
 }
 
 pub async fn show(State(app): State<App>, page: Page) -> Reply {
     let is_inside = portal::resume(&app, &page.cookie(SESSION_COOKIE).unwrap_or_default()).await?.is_some();
-    Ok(if is_inside { page.redirect(LICENSE) } else { render(&page, &Form::default()) })
+    Ok(if is_inside { page.redirect(LICENSE) } else { render(&app, &page, &Form::default()) })
 }
 
 pub async fn sign_in(State(app): State<App>, caller: Caller, page: Page, Posted(mut form): Posted) -> Reply {
     if form.required("key").is_empty() {
-        return Ok(render(&page, &form));
+        return Ok(render(&app, &page, &form));
     }
     match portal::sign_in(&app, &caller.actor(ACTOR), form.raw("key")).await {
         Ok(token) => {
@@ -35,7 +36,7 @@ pub async fn sign_in(State(app): State<App>, caller: Caller, page: Page, Posted(
         }
         Err(Error::NotFound(_)) => {
             form.reject("key", "No license has this key. Check that you copied all of it.");
-            Ok(render(&page, &form))
+            Ok(render(&app, &page, &form))
         }
         Err(error) => Err(error.into()),
     }
@@ -47,6 +48,6 @@ pub async fn sign_out(page: Page, _: Posted) -> Response {
     response
 }
 
-fn render(page: &Page, form: &Form) -> Response {
-    ui::render(form.status(), &SignInPage { page, form })
+fn render(app: &App, page: &Page, form: &Form) -> Response {
+    ui::render(form.status(), &SignInPage { page, form, sends_mail: app.sends_mail() })
 }

@@ -7,6 +7,7 @@ mod installation;
 mod postgres;
 mod public_url;
 mod releases;
+mod selling;
 mod storage;
 mod webhooks;
 
@@ -121,6 +122,8 @@ async fn check_data(app: &App) -> impl Iterator<Item = Finding> {
         or_fault("releases", releases::check(app).await),
         or_fault("storage", storage::check(app).await),
         or_fault("webhooks", webhooks::check(app).await),
+        or_fault("stores", selling::check_stores(app).await),
+        or_fault("mail", selling::check_mail(app).await),
     ];
     findings.into_iter().flatten()
 }

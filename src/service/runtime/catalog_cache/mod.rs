@@ -12,8 +12,12 @@ use super::batch::{self, Batched, Lane};
 use super::keyring::{self, Keyring};
 use super::secrets;
 use crate::domain::api_key::ApiKey;
+use crate::domain::license::License;
+use crate::domain::mail::{MailKind, MailTemplate};
 use crate::domain::plan::Plan;
 use crate::domain::product::Product;
+use crate::domain::store::Store;
+use crate::domain::vendor::Vendor;
 use crate::domain::webhook::Webhook;
 use crate::service::{App, Entity, Error, Result};
 use crate::store::{self, connection};
@@ -23,6 +27,9 @@ pub struct Catalog {
     pub plans: BTreeMap<String, Plan>,
     pub api_keys: BTreeMap<String, ApiKey>,
     pub webhooks: Vec<Webhook>,
+    pub stores: BTreeMap<String, Store>,
+    pub vendor: Vendor,
+    pub mail_templates: BTreeMap<MailKind, MailTemplate>,
     pub keyring: Keyring,
     pub(in crate::service) releases: Releases,
     revision: i64,
@@ -36,6 +43,24 @@ impl Catalog {
 
     pub fn plan(&self, id: &str) -> Result<&Plan> {
         self.plans.get(id).ok_or(Error::NotFound(Entity::Plan))
+    }
+
+    pub fn store(&self, id: &str) -> Result<&Store> {
+        self.stores.get(id).ok_or(Error::NotFound(Entity::Store))
+    }
+
+    /// Grows whenever a store's unmapped line may have found its plan. A checkout can name a plan outright, and no
+    /// plan is ever removed.
+    pub fn mapping_revision(&self, store: &Store) -> i64 {
+        store.revision + self.plans.len() as i64
+    }
+
+    pub fn product_name<'a>(&'a self, id: &'a str) -> &'a str {
+        self.products.get(id).map_or(id, |product| &product.name)
+    }
+
+    pub fn renew_url(&self, license: &License) -> Option<&str> {
+        self.plans.get(license.plan.as_ref()?)?.terms.renew_url.as_deref()
     }
 }
 
@@ -104,6 +129,9 @@ async fn load(app: &App, load_number: u64) -> Result<Catalog> {
     let keys = store::api_keys::all(&mut *snapshot).await?;
     let endpoints = store::webhooks::all(&mut *snapshot).await?;
     let signing = store::signing_keys::all(&mut *snapshot).await?;
+    let stores = store::stores::all(&mut *snapshot).await?;
+    let vendor = store::stores::vendor(&mut *snapshot).await?;
+    let mail_templates = store::stores::mail_templates(&mut *snapshot).await?;
     let releases = Releases::load(&mut snapshot).await?;
     snapshot.commit().await?;
 
@@ -115,6 +143,12 @@ async fn load(app: &App, load_number: u64) -> Result<Catalog> {
             .map(|key| Ok((key.id.clone(), secrets::unseal_api_key(app, key)?)))
             .collect::<Result<_>>()?,
         webhooks: endpoints.into_iter().map(|webhook| secrets::unseal_webhook(app, webhook)).collect::<Result<_>>()?,
+        stores: stores
+            .into_iter()
+            .map(|store| Ok((store.id.clone(), secrets::unseal_store(app, store)?)))
+            .collect::<Result<_>>()?,
+        vendor,
+        mail_templates,
         keyring: keyring::unseal(app, signing)?,
         releases,
         revision,
