@@ -18,6 +18,7 @@ mod operations;
 mod plesk;
 mod portal;
 mod released;
+mod selling;
 mod serving;
 mod updatepulse;
 mod webhooks;
