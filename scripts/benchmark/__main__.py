@@ -9,10 +9,10 @@ import time
 from contextlib import ExitStack
 from pathlib import Path
 
-from . import pages, seats, seed, throughput
+from . import desktop, pages, seats, seed, stores, throughput
 from .rig import Finished, Rig, fail
 
-EXTRAS = ["seats", "pages", "package", "offline"]
+EXTRAS = ["seats", "pages", "feed", "purchases", "package", "installer", "offline"]
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -98,8 +98,14 @@ def measure(rigs: dict[int, Rig], arguments: argparse.Namespace) -> None:
     if "pages" in arguments.only:
         for licenses, rig in rigs.items():
             pages.measure(rig, licenses)
+    if "feed" in arguments.only:
+        desktop.measure_feed(loads[0], arguments.seconds, arguments.rounds)
+    if "purchases" in arguments.only:
+        stores.measure(loads[0], arguments.seconds, arguments.rounds)
     if "package" in arguments.only:
         move_large_package(rigs[min(rigs)])
+    if "installer" in arguments.only:
+        desktop.measure_installer(rigs[min(rigs)])
     if "offline" in arguments.only:
         subprocess.run(
             ["cargo", "run", "-q", "--release", "-p", "keystead-client", "--example", "verify_time"], check=True

@@ -6,10 +6,11 @@ import secrets
 import subprocess
 import time
 from pathlib import Path
+from statistics import median
 
 from . import seed
 from .rig import Rig, fail, tool
-from .throughput import CONNECTIONS, MUST_KEEP, THREADS, verdict
+from .throughput import CONNECTIONS, MUST_KEEP, THREADS, Load, verdict
 
 MUST_REACH = 0.3
 # Purchases are signed ahead, enough for this rate.
@@ -54,16 +55,22 @@ def rate(rig: Rig, seconds: int) -> float:
     return float(replies / result["microseconds"] * 1e6)
 
 
-def measure(rig: Rig, pgbench_rate: float, seconds: int, orders: int = 1_000_000) -> None:
-    """`pgbench_rate` is that of `pgbench -N`. It adds licenses, so it comes after the other scenarios."""
-    catalog = rig.folder / "store.toml"
+def beside_pgbench(load: Load, seconds: int, rounds: int) -> tuple[float, float]:
+    """The median rate, and its median ratio to that of the `pgbench -N` just before."""
+    rate(load.rig, 1)
+    pairs = [(load.pgbench("-N", seconds), rate(load.rig, seconds)) for _ in range(rounds)]
+    return median(own for _, own in pairs), median(own / baseline for baseline, own in pairs)
+
+
+def measure(load: Load, seconds: int, rounds: int, orders: int = 1_000_000) -> None:
+    """It adds licenses, so it comes after the other scenarios."""
+    rig, catalog = load.rig, load.rig.folder / "store.toml"
     catalog.write_text(STORE + seed.CATALOG)
     rig.run("apply", catalog)
-    rate(rig, 1)
-    few = rate(rig, seconds)
-    ratio = few / pgbench_rate
+    few, ratio = beside_pgbench(load, seconds, rounds)
     print(f"\npurchases: {few:,.0f}/s, {ratio:.2f} of pgbench -N; {MUST_REACH} {verdict(ratio >= MUST_REACH)}")
     rig.sql(FILL % orders)
     rig.sql("VACUUM ANALYZE")
-    kept = rate(rig, seconds) / few
-    print(f"with {orders:,} more orders: keeps {kept:.0%}; {MUST_KEEP:.0%} {verdict(kept >= MUST_KEEP)}")
+    many, ratio = beside_pgbench(load, seconds, rounds)
+    print(f"with {orders:,} more orders: {many:,.0f}/s, {ratio:.2f} of pgbench -N; ", end="")
+    print(f"keeps {many / few:.0%}; {MUST_KEEP:.0%} {verdict(many / few >= MUST_KEEP)}")
