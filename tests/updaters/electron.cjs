@@ -37,7 +37,7 @@ async function main() {
   const configuration = { provider: "generic", url, updaterCacheDirName: "cache" };
   fs.writeFileSync(path.join(home, "dev-app-update.yml"), JSON.stringify(configuration));
   process.env.XDG_CACHE_HOME = home;
-  const updater = new (module.require("electron-updater").NsisUpdater)();
+  const updater = new (Module.createRequire(__filename)("electron-updater").NsisUpdater)();
   const options = updater.createProviderRuntimeOptions();
   Object.assign(updater, {
     forceDevUpdateConfig: true,
