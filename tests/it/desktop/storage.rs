@@ -14,7 +14,9 @@ async fn files_move_to_a_bucket_and_back_and_only_downloads_need_it() {
     let address = TcpListener::bind("127.0.0.1:0").await.unwrap().local_addr().unwrap().to_string();
     let start_bucket = async || {
         let mut command = tokio::process::Command::new("rclone");
-        command.args(["serve", "s3", "--config", "", "--auth-key", "id,secret", "--addr", &address]).arg(root.path());
+        command
+            .args(["serve", "s3", "--config", "", "--auth-key", "test-key-id,test-secret-key", "--addr", &address])
+            .arg(root.path());
         let process = command.stderr(Stdio::null()).kill_on_drop(true).spawn().unwrap();
         eventually("the bucket", async || TcpStream::connect(&address).await.ok()).await;
         process
@@ -24,7 +26,7 @@ async fn files_move_to_a_bucket_and_back_and_only_downloads_need_it() {
     // With static credentials, no other source of them is asked.
     let host = || {
         let host = Host::on(&database_url).with("AWS_ENDPOINT", &format!("http://{address}"));
-        host.with("AWS_ACCESS_KEY_ID", "id").with("AWS_SECRET_ACCESS_KEY", "secret")
+        host.with("AWS_ACCESS_KEY_ID", "test-key-id").with("AWS_SECRET_ACCESS_KEY", "test-secret-key")
     };
     let (plain, with_bucket) = (host(), host().with("KEYSTEAD_STORAGE_URL", "s3://releases/keystead"));
     plain.apply(PAINT).await;
