@@ -23,10 +23,7 @@ use crate::domain::ledger::Price;
 use crate::domain::license::LicenseRef;
 use crate::domain::plan::{FlatPlan, Plan};
 use crate::domain::product::ProductDraft;
-use crate::domain::release::Channel;
-use crate::domain::time::Time;
 use crate::domain::webhook::WebhookDraft;
-use crate::formats::packages::Package;
 
 pub enum Task {
     Product(ProductDraft),
@@ -35,7 +32,6 @@ pub enum Task {
     License { new: Box<NewLicense>, price: Option<Price>, send_mail: bool },
     Renewal { license_id: i64, renewal: Renewal, price: Option<Price> },
     Link(Link),
-    Package { package: Box<Package>, channel: Channel, released_at: Option<Time> },
     ApiKey(ApiKeyDraft),
     Webhook(WebhookDraft),
 }
@@ -86,10 +82,6 @@ async fn run(change: &mut Change<'_>, task: Task) -> Result<Value> {
         }
         Task::Link(link) => {
             let release = publishing::add_in(change, link).await?;
-            json!(ReleaseView::new(&change.catalog, &release))
-        }
-        Task::Package { package, channel, released_at } => {
-            let release = publishing::publish_in(change, *package, channel, released_at).await?;
             json!(ReleaseView::new(&change.catalog, &release))
         }
         Task::ApiKey(draft) => {

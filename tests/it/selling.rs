@@ -3,9 +3,11 @@
 use base64::prelude::*;
 use hmac::{Hmac, KeyInit, Mac};
 use reqwest::{Method, RequestBuilder};
+use sqlx::{Connection, PgConnection};
 use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
 use tokio::net::{TcpListener, TcpSocket};
 
+use crate::console::browser::Browser;
 use crate::support::process::Host;
 use crate::support::*;
 
@@ -77,4 +79,71 @@ async fn a_late_mapping_counts_and_no_event_undoes_an_operator() {
     assert_holds(&listed().await, json!([{ "state": "suspended", "plan": "team" }]));
     deliver("refunded", 3).await;
     assert_holds(&listed().await, json!([{ "state": "blocked" }]));
+}
+
+#[tokio::test]
+async fn an_unsigned_or_oversized_event_stores_nothing() {
+    let shop = Shop::open().await;
+    shop.apply(STORE).await;
+    let signed = || order(shop.request(Method::POST, "/stores/main"), 7, "completed", 0);
+    send(signed().body(r#"{"id":2}"#)).await.expect(401);
+    send(signed().body(vec![b' '; (1 << 20) + 1])).await.expect(413);
+    assert_eq!(shop.run(&["store", "events"]).await, json!([]));
+}
+
+#[tokio::test]
+async fn an_event_for_a_locked_license_is_accepted_and_applied_later() {
+    let shop = Shop::open().await;
+    shop.apply(STORE).await;
+    let deliver = async |status, minute| {
+        send(order(shop.request(Method::POST, "/stores/main"), 7, status, minute)).await.expect(200)
+    };
+    let state = async || text(&shop.run(&["license", "list"]).await, "/0/state");
+    deliver("completed", 0).await;
+    let mut other = PgConnection::connect(&shop.database_url).await.unwrap();
+    sqlx::raw_sql("BEGIN; SELECT FROM licenses FOR UPDATE").execute(&mut other).await.unwrap();
+    deliver("refunded", 1).await;
+    assert_eq!(state().await, "active");
+    other.close().await.unwrap();
+    eventually("the refund", async || (state().await == "blocked").then_some(())).await;
+}
+
+/// Its mail server never answers, so all mail stays in the log.
+async fn shop_with_mail() -> (Shop, TcpSocket) {
+    let socket = TcpSocket::new_v4().unwrap();
+    socket.bind(([127, 0, 0, 1], 0).into()).unwrap();
+    let settings = format!("smtp_url = 'smtp://{}'\nmail_from = 'licenses@acme.example'", socket.local_addr().unwrap());
+    (Shop::with_settings(&settings).await, socket)
+}
+
+async fn mails(shop: &Shop, kind: &str) -> usize {
+    shop.run(&["mail", "log"]).await.as_array().unwrap().iter().filter(|mail| mail["kind"] == kind).count()
+}
+
+#[tokio::test]
+async fn each_reminder_is_sent_once_and_only_for_a_license_that_runs() {
+    let (shop, _socket) = shop_with_mail().await;
+    let plan = "id = 'yearly', product = 'app', kind = 'subscription', duration_days = 365, reminder_days = [14, 3]";
+    shop.apply(&format!("plans = [{{ {plan} }}]")).await;
+    shop.sell_with("yearly", &["--email", "buyer@example.com"]).await;
+    let revoked = shop.sell_with("yearly", &["--email", "former@example.com"]).await;
+    shop.run(&["license", "revoke", &revoked]).await;
+    for (days, sent) in [(352, 1), (11, 2)] {
+        shop.clock.advance_days(days);
+        eventually("a reminder", async || (mails(&shop, "reminder").await >= sent).then_some(())).await;
+        assert_eq!(mails(&shop, "reminder").await, sent);
+    }
+}
+
+#[tokio::test]
+async fn a_lost_key_gets_one_answer_for_any_address_and_three_mails_an_hour() {
+    let (shop, _socket) = shop_with_mail().await;
+    shop.sell_with("team", &["--email", "buyer@example.com"]).await;
+    let browser = Browser::new(&shop).await;
+    let to_stranger = browser.submit("/portal/lost-key", &[("email", "stranger@example.com")]).await;
+    assert_eq!(mails(&shop, "lost_key").await, 0);
+    for _ in 0..4 {
+        assert_eq!(browser.submit("/portal/lost-key", &[("email", "Buyer@example.com")]).await, to_stranger);
+    }
+    assert_eq!(mails(&shop, "lost_key").await, 3);
 }

@@ -64,6 +64,9 @@ mod tests {
                 yanked_at: yanked.then_some(Time::UNIX_EPOCH),
                 url: None,
                 file: None,
+                files: Default::default(),
+                notes: Default::default(),
+                rollout: Default::default(),
             };
             let candidate = Candidate::new(version, tag);
             let verdict = (candidate.is_barred_by(&release), candidate.would_demote(&release));
