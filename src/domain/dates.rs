@@ -104,14 +104,19 @@ pub fn after(license: &License, event: DateEvent, now: Time) -> Dates {
             updates_until: license.terms.updates_days.map(|_| updates_paid(license, until)),
         },
         DateEvent::PaidThrough { was, until, by_hand } => {
+            let expires_at = by_hand.map_or(Some(until), |set| set.expiry(until));
+            // A refund leaves the updates of time that was given by hand.
+            let given = |end: Time| {
+                expires_at.filter(|expiry| *expiry > until).map(|expiry| updates_paid(license, expiry).min(end))
+            };
             let window = |end: Time| match was.filter(|was| *was > until) {
-                Some(was) => end - (updates_paid(license, was) - updates_paid(license, until)),
+                Some(was) => {
+                    let left = end - (updates_paid(license, was) - updates_paid(license, until));
+                    given(end).map_or(left, |given| given.max(left))
+                }
                 None => end.max(updates_paid(license, until)),
             };
-            Dates {
-                expires_at: by_hand.map_or(Some(until), |set| set.expiry(until)),
-                updates_until: updates_until.map(window),
-            }
+            Dates { expires_at, updates_until: updates_until.map(window) }
         }
     }
 }

@@ -168,6 +168,16 @@ pub async fn holding_of(db: impl Db<'_>, license_id: i64) -> Result<Option<Holdi
     sqlx::query_as("SELECT * FROM order_licenses WHERE license_id = $1").bind(license_id).fetch_optional(db).await
 }
 
+/// The ids of licenses that have one of these order references and belong to no store's order.
+pub async fn unheld_licenses(db: impl Db<'_>, references: &[&str]) -> Result<Vec<i64>> {
+    let query = sqlx::query_scalar(
+        "SELECT DISTINCT l.id FROM unnest($1::text[]) AS w (reference),
+             LATERAL (SELECT id FROM licenses WHERE order_ref <> '' AND lower(order_ref) = lower(w.reference) OFFSET 0) AS l
+         WHERE NOT EXISTS (SELECT FROM order_licenses WHERE license_id = l.id OFFSET 0) ORDER BY 1",
+    );
+    query.bind(references).fetch_all(db).await
+}
+
 pub async fn save_holdings(db: impl Db<'_>, holdings: &[&Holding]) -> Result<()> {
     sqlx::query(
         "INSERT INTO order_licenses (license_id, order_id, renews, operator_state, applied)

@@ -14,13 +14,20 @@ use crate::support::*;
 const STORE: &str = "stores = [{ id = 'main', provider = 'woocommerce', secret = 'hush', plans = { 7 = 'lifetime' } }]";
 
 /// WooCommerce's order of one `product`, as it stood at `minute`.
-fn order(request: RequestBuilder, product: u32, status: &str, minute: u32) -> RequestBuilder {
-    let body = json!({
+fn order_body(product: u32, status: &str, minute: u32) -> Value {
+    json!({
         "id": 1, "status": status, "currency": "EUR", "total": "49.00", "billing": { "email": "buyer@example.com" },
         "date_paid_gmt": "2025-01-15T11:00:00", "date_modified_gmt": format!("2025-01-15T11:{minute:02}:00"),
         "line_items": [{ "id": 1, "product_id": product, "quantity": 1 }],
     })
-    .to_string();
+}
+
+fn order(request: RequestBuilder, product: u32, status: &str, minute: u32) -> RequestBuilder {
+    signed(request, &order_body(product, status, minute))
+}
+
+fn signed(request: RequestBuilder, body: &Value) -> RequestBuilder {
+    let body = body.to_string();
     let mac = Hmac::<sha2::Sha256>::new_from_slice(b"hush").unwrap().chain_update(&body).finalize();
     request.header("x-wc-webhook-signature", BASE64_STANDARD.encode(mac.into_bytes())).body(body)
 }
@@ -146,4 +153,39 @@ async fn a_lost_key_gets_one_answer_for_any_address_and_three_mails_an_hour() {
         assert_eq!(browser.submit("/portal/lost-key", &[("email", "Buyer@example.com")]).await, to_stranger);
     }
     assert_eq!(mails(&shop, "lost_key").await, 3);
+}
+
+#[tokio::test]
+async fn a_license_from_before_the_store_is_taken_over_only_for_its_buyer() {
+    let shop = Shop::open().await;
+    shop.apply(STORE).await;
+    let others = shop.sell_with("team", &["--order", "1", "--email", "other@example.com"]).await;
+    let own = shop.sell_with("team", &["--order", "1", "--email", "Buyer@example.com"]).await;
+    for (status, minute, state) in [("completed", 0, "active"), ("refunded", 1, "blocked")] {
+        send(order(shop.request(Method::POST, "/stores/main"), 7, status, minute)).await.expect(200);
+        assert_holds(&shop.show(&own).await, json!({ "state": state, "plan": "team", "seats": 3 }));
+    }
+    assert_eq!(shop.show(&others).await["state"], "active");
+    assert_eq!(shop.run(&["license", "list"]).await.as_array().unwrap().len(), 2);
+}
+
+#[tokio::test]
+async fn an_edited_order_keeps_its_key_and_the_seats_given_by_hand_until_it_is_refunded() {
+    let shop = Shop::open().await;
+    shop.apply(STORE).await;
+    let deliver = async |minute, lines: &[(u32, u32)], more: Value| {
+        let lines = lines.iter().map(|(id, quantity)| json!({ "id": id, "product_id": 7, "quantity": quantity }));
+        let mut body = order_body(7, "completed", minute);
+        body["line_items"] = lines.collect();
+        body.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
+        send(signed(shop.request(Method::POST, "/stores/main"), &body)).await.expect(200);
+        shop.run(&["license", "list"]).await
+    };
+    let key = text(&deliver(0, &[(1, 1)], json!({})).await, "/0/key");
+    shop.run(&["license", "edit", &key, "--seats", "5"]).await;
+    assert_holds(&deliver(1, &[(2, 2)], json!({})).await, json!([{ "key": key, "seats": 6 }]));
+    deliver(2, &[(2, 2), (3, 1)], json!({})).await;
+    let refunded = json!({ "status": "cancelled", "refunds": [{ "total": "-49.00" }] });
+    deliver(3, &[(2, 2)], json!({})).await;
+    assert_holds(&deliver(4, &[(2, 2)], refunded).await, json!([{ "state": "blocked" }, { "state": "blocked" }]));
 }

@@ -52,8 +52,20 @@ pub fn partners(grants: &[Grant], holdings: &[Holding]) -> Vec<Option<usize>> {
             &|grant, holding| grant.line == holding.applied.line,
             &|grant, holding| grant.origins.contains(&holding.applied.line),
             &|grant, holding| grant.life != Life::Single && holding.applied.recurring,
+            // A shop lets its staff replace a line of a paid order.
+            &|grant, holding| {
+                let owner = holding.applied.line.rsplit_once('/').map(|(owner, _)| owner);
+                grant.life == Life::Single && !holding.applied.recurring && owner == Some(&grant.reference)
+            },
         ],
     )
+}
+
+/// Whether the grant pays for a license that no order holds. Order numbers repeat between shops, so emails must agree.
+pub fn is_sale_of(grant: &Grant, buyer: &Buyer, license: &License) -> bool {
+    let is_buyers =
+        license.email.is_empty() || buyer.email.is_empty() || license.email.eq_ignore_ascii_case(&buyer.email);
+    license.order_ref == grant.reference && license.product == grant.plan.product && is_buyers
 }
 
 fn seats(each: i32, quantity: u32) -> i32 {
@@ -79,6 +91,23 @@ impl Holding {
         let mut holding = Self { license_id: 0, order_id, renews: false, operator_state: None, applied };
         holding.follow(license, grant, buyer, now);
         holding
+    }
+
+    /// For a license that was sold before the store was connected. It keeps its key, its terms and any later expiry.
+    pub fn adopt(order_id: i64, license: &License, grant: &Grant) -> Self {
+        let reaches = |until: &Time| license.expires_at.is_none_or(|expiry| expiry >= *until);
+        let covered = grant.until.filter(reaches);
+        let applied = Applied {
+            plan: grant.plan.id.clone(),
+            seats_each: grant.plan.seats,
+            quantity: grant.quantity,
+            until: covered.or(license.expires_at),
+            left_expiry: license.expires_at,
+            by_hand: covered.map(|paid_until| SetByHand { paid_until, expires_at: license.expires_at }),
+            mailed: true,
+            ..Applied::default()
+        };
+        Self { license_id: license.id, order_id, renews: false, operator_state: None, applied }
     }
 
     /// If so, every seat must be read before [`Self::follow`].
@@ -114,6 +143,13 @@ impl Holding {
         (applied.left_state, applied.left_expiry) = (license.state, license.expires_at);
     }
 
+    /// For a license whose line has left an order that was then refunded.
+    pub fn block(&mut self, license: &mut License) {
+        self.notice_edits(license);
+        license.state = stricter(license.state, State::Blocked);
+        (self.applied.granted_state, self.applied.left_state) = (State::Blocked, license.state);
+    }
+
     fn notice_edits(&mut self, license: &License) {
         if license.state != self.applied.left_state {
             self.operator_state = Some(license.state);
@@ -127,21 +163,31 @@ impl Holding {
     fn follow_plan(&mut self, license: &mut License, grant: &Grant, now: Time) {
         let changes_plan = self.changes_plan(grant);
         if changes_plan {
-            let (expiry, state) = (license.expires_at, license.state);
+            let (expiry, window, state) = (license.expires_at, license.updates_until, license.state);
             license.product.clone_from(&grant.plan.product);
             license.change_plan(grant.plan, now);
             match grant.until {
-                // Only payments move a subscription's expiry.
-                Some(_) => (license.expires_at, license.state) = (expiry, state),
+                // Only payments move a subscription's dates.
+                Some(until) => {
+                    (license.expires_at, license.state) = (expiry, state);
+                    license.updates_until = license.updates_until.map(|changed| window.unwrap_or(changed));
+                    let paid = DateEvent::PaidThrough { was: None, until, by_hand: None };
+                    license.updates_until = dates::after(license, paid, now).updates_until;
+                }
                 None => self.applied.until = license.expires_at,
             }
             (self.applied.plan, self.applied.seats_each, self.applied.own_grace) =
                 (grant.plan.id.clone(), grant.plan.seats, None);
         }
-        if changes_plan || grant.quantity != self.applied.quantity {
-            license.seat_limit = seats(self.applied.seats_each, grant.quantity);
-            self.applied.quantity = grant.quantity;
+        let [former, bought] =
+            [self.applied.quantity, grant.quantity].map(|count| seats(self.applied.seats_each, count));
+        if changes_plan {
+            license.seat_limit = bought;
+        } else if license.seat_limit != UNLIMITED && bought != former {
+            // Seats that an operator gave or took stay so.
+            license.seat_limit = license.seat_limit.saturating_add(bought - former).clamp(1, UNLIMITED - 1);
         }
+        self.applied.quantity = grant.quantity;
     }
 
     fn follow_period(&mut self, license: &mut License, grant: &Grant, now: Time) {

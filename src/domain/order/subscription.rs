@@ -1,6 +1,6 @@
 //! The licenses of one subscription: which lines they follow, and until when they are paid.
 
-use super::facts::{Billing, Line, Period, Phase, Snapshot};
+use super::facts::{Billing, Line, Payment, Period, Phase, Snapshot};
 use super::mapping::{Resolver, Sold};
 use super::money::Paid;
 use super::{Grant, Life, origin, pair_up, stricter};
@@ -22,6 +22,16 @@ struct Track<'a> {
     lines: Vec<(String, &'a Line)>,
     current: &'a Line,
     removed_at: Option<Time>,
+}
+
+impl Track<'_> {
+    /// Lines may be billed at different intervals. A free price that is not mapped renews no paid plan.
+    fn is_paid_by(&self, payment: &Payment, resolver: &Resolver) -> bool {
+        let is_own = |line: &Line| self.lines.iter().any(|(_, own)| std::ptr::eq(*own, line));
+        let buys = |line: &Line| !payment.amount.is_zero() || resolver.plan(line).is_some();
+        let mut recurring = payment.lines.iter().filter(|line| line.billing == Billing::Recurring).peekable();
+        recurring.peek().is_none() || recurring.any(|line| is_own(line) && buys(line))
+    }
 }
 
 impl<'a> Subscription<'a> {
@@ -76,16 +86,12 @@ impl<'a> Subscription<'a> {
         self.snapshots.last().map_or(Phase::Renewing, |snapshot| snapshot.phase)
     }
 
-    /// The periods that are paid for, or given as a trial.
-    fn periods(&self) -> Vec<Period> {
-        let mut periods: Vec<_> =
-            self.period_payments().filter(|paid| paid.stands()).filter_map(|paid| paid.payment.period).collect();
+    /// The periods of a license that are paid for, or given as a trial.
+    fn periods(&self, track: &Track, resolver: &Resolver) -> Vec<Period> {
+        let own = self.period_payments().filter(|paid| paid.stands() && track.is_paid_by(paid.payment, resolver));
+        let mut periods: Vec<_> = own.filter_map(|paid| paid.payment.period).collect();
         // A surcharge buys time only where it moves the billing date, as from monthly to yearly.
-        for paid in self
-            .payments
-            .iter()
-            .filter(|paid| paid.payment.is_surcharge && paid.stands() && !paid.payment.amount.is_zero())
-        {
+        for paid in self.payments.iter().filter(|paid| paid.payment.is_surcharge && paid.stands()) {
             let earlier = self.period_payments().filter(|earlier| earlier.payment.at <= paid.payment.at);
             let billed_until = earlier.filter_map(|earlier| earlier.payment.period).map(|period| period.end).max();
             periods.extend(paid.payment.period.filter(|period| Some(period.end) > billed_until));
@@ -125,8 +131,9 @@ impl<'a> Subscription<'a> {
             |(origin, line): (String, &'a Line)| Track { lines: vec![(origin, line)], current: line, removed_at: None };
         let mut tracks: Vec<_> = self.inherited.iter().cloned().map(start).collect();
         for (at, is_snapshot, lines) in lists.into_iter().filter(|(.., lines)| !lines.is_empty()) {
-            let is_licensed =
-                |line: &&Line| line.billing == Billing::Recurring && resolver.sold(line) != Sold::NoLicense;
+            let is_licensed = |line: &&Line| {
+                line.billing == Billing::Recurring && line.quantity > 0 && resolver.sold(line) != Sold::NoLicense
+            };
             let lines: Vec<_> = lines.iter().filter(is_licensed).collect();
             let pairs = pair_up(
                 &lines,
@@ -160,7 +167,7 @@ impl<'a> Subscription<'a> {
     /// Also returns each line as it now is, mapped or not.
     pub fn grants<'p>(&self, resolver: &Resolver<'p, '_>) -> (Vec<Grant<'p>>, Vec<&'a Line>) {
         let Some(began) = self.began() else { return Default::default() };
-        let (periods, state, tracks) = (self.periods(), self.state(), self.tracks(resolver));
+        let (state, tracks) = (self.state(), self.tracks(resolver));
         let grant = |track: &Track| {
             // A move to a price that is not mapped yet must not lock the buyer out.
             let (line, plan, quantity) = track
@@ -168,6 +175,7 @@ impl<'a> Subscription<'a> {
                 .iter()
                 .rev()
                 .find_map(|(origin, line)| Some((origin.clone(), resolver.plan(line)?, line.quantity)))?;
+            let periods = self.periods(track, resolver);
             let last = periods.iter().filter(|period| track.removed_at.is_none_or(|at| period.start < at)).max();
             let until =
                 last.map(|period| period.end).or_else(|| match self.period_payments().find(|paid| !paid.stands()) {

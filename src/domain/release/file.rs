@@ -64,6 +64,8 @@ pub struct SparkleItem {
     pub requirements: Vec<(String, String)>,
     /// The build below which it cannot be skipped; empty for every build.
     pub critical_below: Option<String>,
+    /// Its appcast had it on a channel.
+    pub is_beta: bool,
     pub installer_arguments: Option<String>,
     pub installation_type: Option<String>,
     /// HTML, for a release that has no notes.

@@ -99,7 +99,9 @@ impl Release {
             return self.installers().next().filter(|_| self.installers().count() == 1);
         };
         let rank = |file: &&ReleaseFile| {
-            (file.platform.is_none(), file.platform != Some(platform), format_rank(&file.name).unwrap_or(usize::MAX))
+            let is_beta = matches!(&file.role, Role::Sparkle(item) if item.is_beta);
+            let format = format_rank(&file.name).unwrap_or(usize::MAX);
+            (is_beta, file.platform.is_none(), file.platform != Some(platform), format)
         };
         self.installers().filter(|file| file.runs_on(platform)).min_by_key(rank)
     }

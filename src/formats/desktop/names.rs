@@ -34,12 +34,19 @@ pub fn tauri_version_in(name: &str) -> Option<&str> {
 
 /// Whether a name that holds a version holds this one. `None` if it holds none.
 pub fn is_of_version(name: &str, version: &str) -> Option<bool> {
+    let name = name.strip_suffix(".7z").unwrap_or(name);
     let runs = name.split(|c: char| !c.is_ascii_digit() && c != '.').map(|run| run.trim_matches('.'));
     let mut dotted = runs.filter(|run| run.contains('.')).peekable();
     dotted.peek()?;
     let numbers = version.split(['-', '+']).next().unwrap_or_default();
-    let is_prerelease = |text| track_in(text) == Some(Channel::Beta);
-    Some(dotted.any(|run| run == numbers) && name.contains(version) && is_prerelease(name) == is_prerelease(version))
+    // The app's own name may hold a word like "Dev".
+    let is_prerelease = |text: &str| text.split_once(numbers).is_some_and(|(_, rest)| track_in(rest).is_some());
+    // An MSI's version has a fourth number.
+    Some(
+        dotted.any(|run| run == numbers || run.strip_suffix(".0") == Some(numbers))
+            && name.contains(version)
+            && is_prerelease(name) == is_prerelease(version),
+    )
 }
 
 /// The `{{bundle_type}}` of an app that was installed from this file.
@@ -114,6 +121,9 @@ mod tests {
             ("Paint 11.4.0.exe", Some(false)),
             ("Paint-1.4.0-beta.1.dmg", Some(false)),
             ("Paint2.dmg", None),
+            ("Dev Studio_1.4.0_aarch64.dmg", Some(true)),
+            ("Paint-1.4.0.7z", Some(true)),
+            ("Paint-1.4.0.0.msi", Some(true)),
         ] {
             assert_eq!(is_of_version(name, "1.4.0"), verdict, "{name}");
         }

@@ -179,7 +179,11 @@ fn subscription(subscription: Object, at: Time) -> Result<Vec<Fact>, String> {
         _ if is_stopping => Phase::Stopping,
         _ => Phase::Renewing,
     };
-    let item = |item: Object| item.id("price").and_then(|price| line(price.clone(), price, item, Billing::Recurring));
+    // An item with no quantity left is kept, because an event that lists no item says nothing about them.
+    let item = |item: Object| {
+        let (id, quantity) = (item.id("price")?, item.quantity().unwrap_or(0));
+        Some(Line { offer: Offer { ids: vec![id.clone()], plan: None }, id, quantity, billing: Billing::Recurring })
+    };
     Ok(vec![Fact::Subscription(Snapshot {
         at,
         phase,

@@ -127,6 +127,28 @@ fn play(events: &[String]) -> (Vec<Summary>, String) {
     (licenses.into_iter().map(summary).collect(), ledger.normalize().to_string())
 }
 
+#[test]
+fn a_payment_renews_only_the_licenses_that_it_pays_for() {
+    let charge = |origin: &str, price: &str, total: &str| {
+        let period = json!({ "starts_at": "2024-05-12T10:00:00Z", "ends_at": "2025-05-12T10:00:00Z" });
+        let data = json!({ "id": "txn_2", "subscription_id": "sub_01hv8x29kz0t586xy6zn1a62ny", "origin": origin,
+            "currency_code": "USD", "details": { "totals": { "grand_total": total } }, "billing_period": period,
+            "items": [{ "price": { "id": price, "billing_cycle": {} }, "quantity": 1 }] });
+        json!({ "event_type": "transaction.completed", "occurred_at": "2024-05-12T11:00:00Z", "data": data })
+            .to_string()
+    };
+    for (event, renewed) in [
+        (charge("subscription_recurring", "pri_01h1vjfevh5etwq3rb416a23h2", "100"), "addon"),
+        (charge("subscription_recurring", "pri_unmapped", "100"), "seat"),
+        (charge("subscription_recurring", "pri_unmapped", "0"), ""),
+        (charge("subscription_update", "pri_big", "0"), "addon seat"),
+    ] {
+        let (licenses, _) = play(&[&story()[..3], std::slice::from_ref(&event)].concat());
+        let plans = licenses.into_iter().filter(|(.., until, _)| until.as_deref() == Some("2025-05-12"));
+        assert_eq!(plans.map(|(plan, ..)| plan).collect::<Vec<_>>().join(" "), renewed, "{event}");
+    }
+}
+
 proptest! {
     #![proptest_config(crate::seeded::config())]
 

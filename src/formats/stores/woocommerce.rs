@@ -66,9 +66,13 @@ fn order(order: Object, id: String, status: &str, seen: Time) -> Result<Vec<Fact
     // Cash on delivery is `processing` before it is paid.
     let needs_no_date = status == "completed" || status == "processing" && amount.is_zero();
     let paid_at = order.time("date_paid_gmt").or(needs_no_date.then_some(seen));
-    let Some(at) = paid_at.filter(|_| !matches!(status, "pending" | "checkout-draft" | "cancelled" | "trash")) else {
-        return Ok(Vec::new());
-    };
+    let Some(at) = paid_at.filter(|_| !matches!(status, "pending" | "checkout-draft")) else { return Ok(Vec::new()) };
+    let refunded = order.list("refunds").map(|refund| refund.money("total", 0)).sum::<Result<Decimal, _>>()?;
+    let refund = Fact::Refunded { at: seen, amount: refunded, is_full: status == "refunded", payment: id.clone() };
+    if matches!(status, "cancelled" | "trash") {
+        // It sells nothing, but may be the only delivery that shows a refund.
+        return Ok(if refunded.is_zero() { Vec::new() } else { vec![refund] });
+    }
     let meta =
         |key: &str| order.list("meta_data").find(|entry| entry.text("key") == key).and_then(|entry| entry.id("value"));
     let (renewed, switched) = (meta("_subscription_renewal"), meta("_subscription_switch"));
@@ -78,16 +82,13 @@ fn order(order: Object, id: String, status: &str, seen: Time) -> Result<Vec<Fact
     if subscription.is_some() {
         lines.clear();
     }
-    let refunded = order.list("refunds").map(|refund| refund.money("total", 0)).sum::<Result<Decimal, _>>()?;
     let (verdict, withdrawn) = match status {
         "on-hold" => (Verdict::Open, Decimal::ZERO),
         "failed" => (Verdict::Lost, amount),
         _ => (Verdict::Won, Decimal::ZERO),
     };
-    let mut facts = vec![
-        Fact::Refunded { at: seen, amount: refunded, is_full: status == "refunded", payment: id.clone() },
-        Fact::Dispute(Dispute { at: seen, verdict, id: String::new(), payment: id.clone(), withdrawn }),
-    ];
+    let mut facts =
+        vec![refund, Fact::Dispute(Dispute { at: seen, verdict, id: String::new(), payment: id.clone(), withdrawn })];
     facts.extend(order.id("order_key").filter(|_| subscription.is_none()).map(|secret| Fact::Page { at, secret }));
     let currency = order.currency("currency")?;
     facts.push(Fact::Payment(Payment {

@@ -2,7 +2,7 @@
 
 use super::Answer;
 use super::request::FeedRequest;
-use crate::domain::release::{Release, ReleaseFile};
+use crate::domain::release::{Release, ReleaseFile, Role};
 use crate::http::server::files;
 use crate::service::App;
 use crate::service::releases::downloads::path_segment;
@@ -13,7 +13,11 @@ use crate::service::releases::feeds::{self, Feed};
 pub fn maker(app: &App, feed: &Feed) -> impl Fn(&Release, &ReleaseFile) -> String + use<> {
     let base = format!("{}/feeds/{}/{}/files", app.public_url, feed.product, feed.link_token());
     move |release, file| {
-        let platform = file.platform.map_or_else(|| "any".to_owned(), |platform| platform.to_string());
+        let mut platform = file.platform.map_or_else(|| "any".to_owned(), |platform| platform.to_string());
+        // electron-updater picks its file by Node's name for the processor.
+        if matches!(file.role, Role::Electron { .. }) {
+            platform = platform.replace("aarch64", "arm64").replace("x86_64", "x64");
+        }
         format!("{base}/{}/{platform}/{}", path_segment(&release.version), path_segment(&file.name))
     }
 }

@@ -4,9 +4,11 @@ use super::files::{self, Progress};
 use super::publishing::{self, Terms};
 use crate::domain::event::EventKind;
 use crate::domain::product::Product;
-use crate::domain::release::{MAX_NOTES, Os, Release, ReleaseFile, Role};
+use crate::domain::release::app_version::AppVersion;
+use crate::domain::release::{Channel, MAX_NOTES, Os, Release, ReleaseFile, Role};
 use crate::domain::text::{Problem, make_storable};
 use crate::formats::desktop::build::Build;
+use crate::formats::desktop::names;
 use crate::service::runtime::change::Change;
 use crate::service::{Error, Result};
 use crate::store;
@@ -19,8 +21,9 @@ pub(super) async fn publish_in(
     allow_unsigned: bool,
     progress: Progress<'_>,
 ) -> Result<Release> {
-    let Build { version, channel, notes, files: built } = build;
-    let former = publishing::lock(change, &product.id).await?.into_iter().find(|release| release.version == version);
+    let Build { version, channel, passed_over, notes, files: built } = build;
+    let releases = publishing::lock(change, &product.id).await?;
+    let former = releases.iter().find(|release| release.version == version).cloned();
     if former.as_ref().is_some_and(|former| !former.is_app()) {
         return Err(Error::Conflict(format!("version {version} is already published as a link or a package")));
     }
@@ -48,11 +51,21 @@ pub(super) async fn publish_in(
             Some(_) => {}
         }
     }
+    let new_files: Vec<_> = added.iter().map(|(file, _)| file).collect();
+    ensure_fresh(&releases, &release.version, &new_files)?;
+    if let Some(former) = former.as_ref().filter(|_| terms.channel.is_none()) {
+        release.channel = joint_channel(former, channel, &new_files)?;
+    }
     if !allow_unsigned {
-        ensure_signed(product, &release.files, &added.iter().map(|(file, _)| file).collect::<Vec<_>>())?;
+        ensure_signed(product, &release.files, &new_files)?;
     }
     match &former {
-        Some(former) if *former == release && added.is_empty() => return Ok(release),
+        Some(former) if *former == release && added.is_empty() => {
+            let is_new = |(version, _): &&(String, String)| releases.iter().all(|known| known.version != *version);
+            let Some((other, manifest)) = passed_over.iter().find(is_new) else { return Ok(release) };
+            let advice = format!("to publish {other} from {manifest}, give that version");
+            return Err(Error::Conflict(format!("{} is already published; {advice}", release.version)));
+        }
         Some(_) => store::releases::update(change.conn(), &release).await?,
         None => release.id = store::releases::insert(change.conn(), &release, None).await?,
     }
@@ -60,6 +73,45 @@ pub(super) async fn publish_in(
         files::add(change, &mut release, file, bytes, progress).await?;
     }
     publishing::finish(change, EventKind::ReleasePublished, release).await
+}
+
+/// The channel of a release to which a build for `built_for` is added.
+fn joint_channel(former: &Release, built_for: Channel, added: &[&ReleaseFile]) -> Result<Channel> {
+    let is_built_as_beta = |file: &ReleaseFile| match &file.role {
+        Role::Sparkle(item) => item.is_beta,
+        Role::Velopack { channel, .. } => names::track_in(channel).is_some(),
+        _ => false,
+    };
+    // Velopack's feeds keep its channels apart.
+    let shares_feed = |file: &&ReleaseFile| matches!(file.role, Role::Sparkle(_) | Role::Electron { .. });
+    let is_prerelease = AppVersion::parse(&former.version).is_some_and(|version| version.is_prerelease());
+    match (former.channel, built_for) {
+        (Channel::Stable, Channel::Beta) if !is_prerelease && added.iter().any(shares_feed) => {
+            let advice = "give the beta a version of its own, or name the channel for both";
+            Err(Error::Conflict(format!("{} is stable, and this build is a beta; {advice}", former.version)))
+        }
+        (Channel::Beta, Channel::Stable) => {
+            let finishes =
+                former.files.iter().any(is_built_as_beta) && added.iter().any(|file| file.role.updater().is_some());
+            Ok(if finishes { Channel::Stable } else { Channel::Beta })
+        }
+        (channel, _) => Ok(channel),
+    }
+}
+
+/// Tauri's archive for Macs has no version in its name. An old one would be installed again at every check.
+fn ensure_fresh(releases: &[Release], version: &str, added: &[&ReleaseFile]) -> Result<()> {
+    for file in added.iter().filter(|file| names::tauri_bundle(&file.name) == Some("app")) {
+        let holds =
+            |other: &&Release| other.version != version && other.files.iter().any(|old| old.digests == file.digests);
+        if let Some(other) = releases.iter().find(holds) {
+            return Err(Error::Conflict(format!(
+                "{} is left over from version {}; build it again",
+                file.name, other.version
+            )));
+        }
+    }
+    Ok(())
 }
 
 /// A build whose signing was skipped would be published without a word, and update nobody.

@@ -62,7 +62,10 @@ pub struct UpdateCheck<'a> {
 pub async fn check<'a>(app: &'a App, actor: &Actor, inquiry: &'a UpdateRequest<'a>) -> Result<UpdateCheck<'a>> {
     // A free package ignores the key, so that a stale one never counts as a guess.
     let is_paid = |catalog: &Arc<Catalog>| {
-        catalog.offered(inquiry.product, inquiry.channel).next().is_some_and(|latest| catalog.requires_license(latest))
+        // A site that a rollout has not reached is offered the release below it.
+        let mut offered = catalog.offered(inquiry.product, inquiry.channel);
+        let deciding = offered.find(|release| catalog.requires_license(release) || release.rollout.percent() == 100);
+        deciding.is_some_and(|release| catalog.requires_license(release))
     };
     let unlicensed = |catalog| UpdateCheck { app, inquiry, catalog, license: None, site: None, now: app.now() };
     let Some(key) = inquiry.key else { return catalog_cache::current(app).await.map(unlicensed) };

@@ -170,6 +170,7 @@ async fn empty_and_odd_requests_get_an_answer_and_no_server_error() {
 async fn links_and_cookies_follow_a_public_url_with_a_path() {
     let shop = Shop::with_settings("public_url = 'https://example.com/keys'").await;
     shop.sell_with("team", &["--customer-id", "C-1"]).await;
+    shop.publish_plugin("notes", "Version: 1.0", &[]).await;
     let admin = Browser::admin(&shop).await;
     let reply = admin.sign_in(ADMIN, PASSWORD).await.expect(303);
     assert_eq!(reply.header("location"), "/keys/admin");

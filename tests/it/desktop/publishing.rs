@@ -45,3 +45,37 @@ async fn a_pipelines_key_publishes_a_form_and_can_do_nothing_else() {
         send(call(method, path)).await.expect(401);
     }
 }
+
+/// What `generate_appcast` leaves for a build of version 1.4.0.
+fn sparkle(build: u32, more: &str) -> TempDir {
+    let folder = tempfile::tempdir().unwrap();
+    let appcast = format!(
+        r#"<rss xmlns:sparkle="http://www.andymatuschak.org/xml-namespaces/sparkle"><channel><item>{more}
+        <sparkle:version>{build}</sparkle:version><sparkle:shortVersionString>1.4.0 ({build})</sparkle:shortVersionString>
+        <enclosure url="Paint-{build}.zip"/></item></channel></rss>"#
+    );
+    std::fs::write(folder.path().join("appcast.xml"), appcast).unwrap();
+    std::fs::write(folder.path().join(format!("Paint-{build}.zip")), build.to_string()).unwrap();
+    folder
+}
+
+#[tokio::test]
+async fn a_final_build_finishes_its_beta_and_no_beta_joins_it() {
+    let (shop, beta) = (open().await, "<sparkle:channel>beta</sparkle:channel>");
+    assert_holds(&shop.run(&publish(&sparkle(140, beta))).await, json!({ "version": "1.4.0", "channel": "beta" }));
+    assert_eq!(shop.run(&publish(&sparkle(141, ""))).await["channel"], "stable");
+    assert!(shop.fail(&publish(&sparkle(150, beta))).await.contains("this build is a beta"));
+}
+
+#[tokio::test]
+async fn a_beta_manifest_stays_a_beta_and_hides_no_hotfix() {
+    let shop = open().await;
+    let folder = build("beta.yml", "2.0.0", "Paint Setup 2.0.0.exe", b"beta");
+    assert_eq!(shop.run(&publish(&folder)).await["channel"], "beta");
+    let hotfix = windows("1.0.1");
+    for name in ["latest.yml", "Paint Setup 1.0.1.exe"] {
+        std::fs::copy(hotfix.path().join(name), folder.path().join(name)).unwrap();
+    }
+    assert!(shop.fail(&publish(&folder)).await.contains("to publish 1.0.1 from latest.yml"));
+    assert_eq!(shop.run(&[&publish(&folder)[..], &["--version", "1.0.1"]].concat()).await["channel"], "stable");
+}

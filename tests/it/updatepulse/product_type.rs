@@ -98,3 +98,14 @@ async fn a_renamed_plugin_keeps_its_higher_releases_and_a_v_does_not_count() {
         assert_eq!((&reply["version"], reply.get("download_url").is_some()), (&json!(told), told != installed));
     }
 }
+
+#[tokio::test]
+async fn a_free_release_that_has_not_reached_a_site_leaves_it_the_paid_one() {
+    let shop = Shop::open().await;
+    shop.publish_plugin("app", "Version: 1.0\nRequire License: yes", &[]).await;
+    shop.publish_plugin("app", "Version: 1.1", &["--rollout", "0"]).await;
+    let key = shop.sell("team").await;
+    let offer = licensed_metadata(&shop, &key, &activate(&shop, &key).await).await;
+    assert_eq!(offer["version"], "1.0");
+    download(&shop, &offer).await.expect(200);
+}

@@ -65,7 +65,7 @@ pub fn read(input: &Input) -> Result<Vec<Entry<'_>>> {
         (entry.os, entry.arch, entry.size, entry.sha512) = (Some(os), arch, file.size, Some(hex::encode(sha512)));
         // Only Intel goes unnamed on a Mac. On Windows, one installer may hold several builds.
         entry.likely_arch = (os == Os::Macos).then_some(Arch::X86_64);
-        entry.version = Some(version.clone());
+        (entry.version, entry.channel) = (Some(version.clone()), Some(names::channel_asked(channel)));
         entry.notes = manifest.release_notes.as_ref().and_then(|notes| notes.as_str()).map(str::to_owned);
         Ok(entry)
     });

@@ -14,7 +14,7 @@ pub use self::input::{Input, gather};
 use super::names;
 use crate::domain::product::UpdateKeys;
 use crate::domain::release::app_version::{self, AppVersion};
-use crate::domain::release::{Channel, Platform, ReleaseFile, Role};
+use crate::domain::release::{Channel, Os, Platform, ReleaseFile, Role, format_rank};
 use crate::domain::version::without_v;
 
 /// What the publisher says, which outranks what the files suggest.
@@ -28,6 +28,8 @@ pub struct Build {
     pub version: String,
     /// What its version and its manifests suggest.
     pub channel: Channel,
+    /// The highest version of each manifest that is for another one, with that manifest's name.
+    pub passed_over: Vec<(String, String)>,
     /// From a manifest.
     pub notes: Option<String>,
     /// Checked, each with its bytes.
@@ -66,18 +68,29 @@ pub fn read(inputs: &[Input], given: &Given, keys: &UpdateKeys) -> Result<Build>
     // A build folder keeps the files of earlier builds.
     let belongs = |input: &Input| names::is_of_version(input.name(), &version).unwrap_or(!has_manifest);
     let has_updater = !entries.is_empty();
-    loose.retain(|input| belongs(input) || (input.is_named && !has_updater));
+    let is_of_other = |input: &Input| has_updater && names::is_of_version(input.name(), &version) == Some(false);
+    loose.retain(|input| belongs(input) || (input.is_named && !is_of_other(input)));
+    let passed_over = if given.version.is_some() { Vec::new() } else { passed_over(&entries, &version) };
     entries.retain(|entry| match &entry.version {
         Some(own) => *own == version,
         None => entry.find(inputs).is_ok_and(|input| input.is_named || belongs(input)),
     });
-    entries.extend(loose.into_iter().map(|input| Entry::new(input, input.name(), Role::Download)));
+    let has_linux = entries.iter().any(|entry| entry.os == Some(Os::Linux));
+    entries.extend(loose.into_iter().map(|input| {
+        let mut entry = Entry::new(input, input.name(), Role::Download);
+        // electron-builder names no system in its archives for Linux.
+        let is_bare_tar = input.name().contains(".tar.") && names::os_in(input.name()).is_none();
+        entry.os = (has_linux && is_bare_tar).then_some(Os::Linux);
+        entry
+    }));
     entries.extend(electron::blockmaps(&entries, inputs));
     if entries.is_empty() {
         return Err(BuildError(format!("there is nothing to publish: no file is named for version {version}")));
     }
 
-    let is_beta = entries.iter().any(|entry| entry.channel == Some(Channel::Beta))
+    // A stable build is often listed in the beta manifest too.
+    let is_on = |channel| entries.iter().any(|entry| entry.channel == Some(channel));
+    let is_beta = is_on(Channel::Beta) && !is_on(Channel::Stable)
         || AppVersion::parse(&version).is_some_and(|version| version.is_prerelease());
     let notes = entries.iter().find_map(|entry| entry.notes.clone());
     let mut files: Vec<(ReleaseFile, File)> = Vec::new();
@@ -91,7 +104,17 @@ pub fn read(inputs: &[Input], given: &Given, keys: &UpdateKeys) -> Result<Build>
             None => files.push((file, bytes)),
         }
     }
-    Ok(Build { version, channel: if is_beta { Channel::Beta } else { Channel::Stable }, notes, files })
+    Ok(Build { version, channel: if is_beta { Channel::Beta } else { Channel::Stable }, passed_over, notes, files })
+}
+
+fn passed_over(entries: &[Entry], chosen: &str) -> Vec<(String, String)> {
+    let manifests = entries.chunk_by(|a, b| std::ptr::eq(a.source, b.source));
+    let highest = manifests.filter_map(|listed| {
+        let versions = listed.iter().filter_map(|entry| entry.version.clone());
+        Some((versions.max_by(|a, b| app_version::compare(a, b))?, listed.first()?.source.name().to_owned()))
+    });
+    // A signature is no manifest: Tauri leaves those of all earlier builds.
+    highest.filter(|(version, name)| version != chosen && format_rank(name).is_none()).collect()
 }
 
 /// The one that is given, or else the highest that a manifest or a signature names.

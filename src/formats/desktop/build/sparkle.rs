@@ -69,7 +69,10 @@ fn read_item<'a>(input: &'a Input, item: Node, enclosure: Node) -> Result<Item<'
     let build = said("version").ok_or_else(|| input.fault("an item has no sparkle:version"))?;
     let shown = said("shortVersionString").unwrap_or_else(|| build.clone());
     // Display text such as "2.0 beta 1" becomes 2.0-beta.1.
-    let mut words = without_v(&shown).split([' ', '(', ')']).filter(|word| !word.is_empty());
+    // "1.5 (160)" only repeats the build.
+    let mut words = without_v(shown.strip_suffix(&format!("({build})")).unwrap_or(&shown))
+        .split([' ', '(', ')'])
+        .filter(|word| !word.is_empty());
     let spelled = [words.next().unwrap_or_default(), &words.collect::<Vec<_>>().join(".")].join("-");
     let version = spelled.trim_end_matches('-').to_owned();
     if AppVersion::parse(&version).is_none() && item.prev_siblings().skip(1).all(|node| !node.has_tag_name("item")) {
@@ -85,6 +88,7 @@ fn read_item<'a>(input: &'a Input, item: Node, enclosure: Node) -> Result<Item<'
         critical_below: child(item, "criticalUpdate").map(|node| attribute(node, "version").unwrap_or_default()),
         installer_arguments: said("installerArguments"),
         installation_type: said("installationType"),
+        is_beta: said("channel").is_some(),
         description: description.map(str::to_owned),
         ..SparkleItem::default()
     };
@@ -99,7 +103,7 @@ fn read_item<'a>(input: &'a Input, item: Node, enclosure: Node) -> Result<Item<'
         entry.version = Some(version.clone());
         entry.os = Some(Os::from_word(os).unwrap_or(Os::Macos));
         entry.arch = if needs_arm { Some(Arch::Aarch64) } else { Arch::from_word(arch) };
-        entry.channel = said("channel").map(|_| Channel::Beta);
+        entry.channel = Some(if said("channel").is_some() { Channel::Beta } else { Channel::Stable });
         entry.size = node.attribute("length").and_then(|length| length.parse().ok()).filter(|length| *length > 0);
         Ok(entry)
     });

@@ -81,7 +81,7 @@ pub fn read<'a>(input: &'a Input, inputs: &'a [Input]) -> Result<Vec<Entry<'a>>>
     let (os, likely_arch) = input.sibling(&full.file_name, inputs).and_then(read_nuspec).unwrap_or_default();
     for entry in &mut entries {
         (entry.os, entry.arch) = (names::os_in(channel).or(os), names::arch_in(channel));
-        (entry.likely_arch, entry.channel) = (likely_arch, names::track_in(channel));
+        (entry.likely_arch, entry.channel) = (likely_arch, Some(names::track_in(channel).unwrap_or_default()));
     }
     Ok(entries)
 }

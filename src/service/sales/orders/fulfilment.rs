@@ -9,7 +9,7 @@ use crate::domain::mail::MailKind;
 use crate::domain::order::facts::Buyer;
 use crate::domain::order::holding::{self, Holding};
 use crate::domain::order::mapping::Mapping;
-use crate::domain::order::{self, Grant, Order};
+use crate::domain::order::{self, Grant, Order, Outcome};
 use crate::domain::seat::SeatQuery;
 use crate::service::Result;
 use crate::service::licensing::issuing;
@@ -40,16 +40,27 @@ pub async fn fulfil(change: &mut Change<'_>, files: Vec<File>) -> Result<()> {
     let (mut orders, mut outcomes, mut sales) = (Vec::new(), Vec::new(), Vec::new());
     for File { order, facts, .. } in files {
         let prices = &catalog.store(&order.store)?.plans;
-        let outcome = order::outcome(&facts, &Mapping { plans: &catalog.plans, prices, sold_as: &order.memo.sold_as });
+        outcomes.push(order::outcome(&facts, &Mapping { plans: &catalog.plans, prices, sold_as: &order.memo.sold_as }));
+        orders.push(order);
+    }
+    let mut unheld = lock_unheld(change, &outcomes).await?;
+    for (place, (order, Outcome { grants, buyer, .. })) in orders.iter().zip(&outcomes).enumerate() {
         let held: Vec<_> = holdings.iter().filter(|holding| holding.order_id == order.id).cloned().collect();
-        for (grant, partner) in outcome.grants.iter().zip(holding::partners(&outcome.grants, &held)) {
-            sales.extend(match partner {
-                Some(index) => follow(change, orders.len(), held[index].clone(), grant, &outcome.buyer).await?,
-                None => Some(begin(change, orders.len(), &order, grant, &outcome.buyer)?),
+        let partners = holding::partners(grants, &held);
+        for (grant, partner) in grants.iter().zip(&partners) {
+            let holding = partner.map(|index| held[index].clone()).or_else(|| {
+                let earlier = unheld.iter().position(|license| holding::is_sale_of(grant, buyer, license))?;
+                Some(Holding::adopt(order.id, &unheld.remove(earlier), grant))
+            });
+            sales.extend(match holding {
+                Some(holding) => follow(change, place, holding, grant, buyer).await?,
+                None => Some(begin(change, place, order, grant, buyer)?),
             });
         }
-        orders.push(order);
-        outcomes.push(outcome);
+        if !grants.is_empty() && grants.iter().all(|grant| grant.state == State::Blocked) {
+            let left_over = held.into_iter().enumerate().filter(|(index, _)| !partners.contains(&Some(*index)));
+            sales.extend(left_over.filter_map(|(_, holding)| block(change, place, holding)));
+        }
     }
     link_customers(change, &orders, &mut sales).await?;
     store_licenses(change, &orders, &mut sales).await?;
@@ -92,6 +103,24 @@ async fn lock_holdings(change: &mut Change<'_>, files: &[File]) -> Result<Vec<Ho
     change.lock_all(&Selection { ids, ..Selection::default() }, &SeatQuery::SHORT_LIST).await?;
     // Only a read after the lock sees what an operator has just decided.
     Ok(store::orders::holdings(change.conn(), &stored).await?)
+}
+
+/// Licenses that carry the reference of one of these sales, and that no order holds.
+async fn lock_unheld(change: &mut Change<'_>, outcomes: &[Outcome<'_>]) -> Result<Vec<License>> {
+    let references: Vec<_> =
+        outcomes.iter().flat_map(|outcome| &outcome.grants).map(|grant| &*grant.reference).collect();
+    let ids = store::orders::unheld_licenses(change.conn(), &references).await?;
+    if !ids.is_empty() {
+        change.lock_all(&Selection { ids: ids.clone(), ..Selection::default() }, &SeatQuery::SHORT_LIST).await?;
+    }
+    Ok(ids.into_iter().filter_map(|id| change.held_by_id(id).cloned()).collect())
+}
+
+fn block(change: &Change, place: usize, mut holding: Holding) -> Option<Sale> {
+    let before = change.held_by_id(holding.license_id)?.clone();
+    let mut license = before.clone();
+    holding.block(&mut license);
+    Some(Sale { order: place, holding, before: Some(before), license })
 }
 
 fn begin(change: &Change, place: usize, order: &Order, grant: &Grant, buyer: &Buyer) -> Result<Sale> {
@@ -153,7 +182,7 @@ async fn store_licenses(change: &mut Change<'_>, orders: &[Order], sales: &mut [
             }
         }
         // Without a mail server it counts as sent, so that setting one up later mails no old keys.
-        if !holding.applied.mailed && license.state == State::Active && !license.email.is_empty() {
+        if !holding.applied.mailed && license.ensure_usable(change.now).is_ok() && !license.email.is_empty() {
             holding.applied.mailed = true;
             keys::queue(change, MailKind::Key, license, &[]);
         }

@@ -166,7 +166,7 @@ impl Run {
         let plan = self.pick(&[SMALL, LARGE]);
         let license = &mut self.world.licenses[index];
         self.shop.run(&["license", "edit", &license.key, "--plan", plan.id]).await;
-        license.change_plan(plan);
+        license.change_plan(plan, self.world.today);
     }
 
     async fn meter(&mut self) {

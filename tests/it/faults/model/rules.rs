@@ -1,5 +1,6 @@
 //! What the protocols promise, restated as simply as possible. Time is in days, amounts in tenths, money in cents.
 
+use std::cmp::{max_by_key, min_by_key};
 use std::collections::BTreeMap;
 
 pub const PLANS: &str = r#"plans = [
@@ -53,6 +54,10 @@ pub struct License {
     next_deactivation: i64,
 }
 
+fn in_order((day, is_midnight): &(i64, bool)) -> (i64, bool) {
+    (*day, !is_midnight)
+}
+
 impl License {
     pub fn new(key: String, customer: &'static str, plan: Plan, end: (i64, bool), today: i64) -> Self {
         let (updates_end, charged, paid_until) = ((today + plan.updates, false), plan.price, end.0);
@@ -79,7 +84,7 @@ impl License {
 
     /// Nothing gets shorter, and the last period has its updates.
     pub fn extend_to(&mut self, end: (i64, bool)) {
-        let later = |a, b| std::cmp::max_by_key(a, b, |(day, is_midnight): &(i64, bool)| (*day, !is_midnight));
+        let later = |a, b| max_by_key(a, b, in_order);
         self.end = later(self.end, end);
         self.updates_end = later(self.updates_end, (self.end.0 - self.plan.days + self.plan.updates, self.end.1));
     }
@@ -90,8 +95,11 @@ impl License {
     }
 
     /// Both plans expire, so the expiry stays. Nobody is evicted, and usage stays too.
-    pub fn change_plan(&mut self, plan: Plan) {
-        self.updates_end.0 += (plan.updates - self.plan.updates).max(0);
+    pub fn change_plan(&mut self, plan: Plan, today: i64) {
+        let period_start = max_by_key((self.end.0 - plan.days, self.end.1), (today, false), in_order);
+        let as_new = (period_start.0 + plan.updates, period_start.1);
+        let grown = (self.updates_end.0 + (plan.updates - self.plan.updates).max(0), self.updates_end.1);
+        self.updates_end = max_by_key(self.updates_end, min_by_key(grown, as_new, in_order), in_order);
         self.plan = plan;
     }
 

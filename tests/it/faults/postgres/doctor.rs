@@ -18,7 +18,8 @@ async fn a_sound_deployment_passes_and_one_that_is_not_there_is_not_created() {
     host.apply(CATALOG).await;
     let report = Report::of(&host).await;
 
-    let all = "public_url database tls encoding durability connections clock schema sealing_key releases webhooks";
+    let all = "public_url database tls encoding durability connections clock schema sealing_key releases storage \
+        webhooks stores mail";
     assert_eq!(report.checks("ok").join(" "), all, "{:#}", report.0);
     assert!(host.postmaster().is_none());
     let text = host.with("KEYSTEAD_PUBLIC_URL", "http://example.com").command(&["doctor"]).output().await.unwrap();
