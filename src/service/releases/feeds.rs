@@ -42,10 +42,9 @@ pub struct Asking<'a> {
 /// One look-up when all is well: a license's query also vouches for the catalog.
 pub async fn open(app: &App, actor: &Actor, product: &str, key: Option<&str>) -> Result<Feed> {
     // A public product ignores the key, so that a stale one never counts as a guess.
-    if key.is_none() || catalog_cache::last_seen(app).is_none_or(|catalog| catalog.is_public(product)) {
-        if let Some(feed) = Feed::if_public(app, product, key).await? {
-            return Ok(feed);
-        }
+    let may_be_public = key.is_none() || catalog_cache::last_seen(app).is_none_or(|catalog| catalog.is_public(product));
+    if may_be_public && let Some(feed) = Feed::if_public(app, product, key).await? {
+        return Ok(feed);
     }
     let presented = Presented { key: key.ok_or(Error::NO_LICENSE)?, product: Some(product) };
     match look_up::presented(app, actor, presented).await {

@@ -36,7 +36,7 @@ pub struct Published {
 
 enum Checked {
     Package(Box<Package>),
-    Build(Product, Build),
+    Build(Box<Product>, Build),
 }
 
 impl From<BuildError> for Error {
@@ -53,7 +53,7 @@ pub async fn publish(app: &App, actor: &Actor, submission: Submission, progress:
         Some(product) if product.kind == ProductKind::App => {
             let keys = product.update_keys.clone();
             let build = tokio::task::spawn_blocking(move || build::read(&inputs, &given, &keys));
-            Checked::Build(product.clone(), build.await.map_err(Error::internal)??)
+            Checked::Build(product.clone().into(), build.await.map_err(Error::internal)??)
         }
         _ => Checked::Package(check_package(&inputs, product, &given).await?.into()),
     };
