@@ -1,13 +1,13 @@
 -- Sends each thread's share of the purchases that stores.py has signed, and counts replies other than 200.
-local threads = {}
+local threads, purchases = {}, nil
 
 function setup(thread)
-  thread:set("number", #threads)
+  thread:set("thread_number", #threads)
   table.insert(threads, thread)
 end
 
 function init(arguments)
-  wrong, purchases = 0, io.lines(arguments[1] .. number)
+  wrong, purchases = 0, io.lines(arguments[1] .. thread_number)
 end
 
 function request()
