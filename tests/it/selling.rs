@@ -115,6 +115,18 @@ async fn an_event_for_a_locked_license_is_accepted_and_applied_later() {
     eventually("the refund", async || (state().await == "blocked").then_some(())).await;
 }
 
+#[tokio::test]
+async fn a_refund_takes_back_a_license_whose_line_was_swapped_for_an_unmapped_one() {
+    let shop = Shop::open().await;
+    shop.apply(STORE).await;
+    for (product, status, minute, state) in
+        [(7, "completed", 0, "active"), (9, "completed", 1, "active"), (9, "refunded", 2, "blocked")]
+    {
+        send(order(shop.request(Method::POST, "/stores/main"), product, status, minute)).await.expect(200);
+        assert_holds(&shop.run(&["license", "list"]).await, json!([{ "state": state }]));
+    }
+}
+
 /// Its mail server never answers, so all mail stays in the log.
 async fn shop_with_mail() -> (Shop, TcpSocket) {
     let socket = TcpSocket::new_v4().unwrap();

@@ -60,7 +60,9 @@ pub struct Outcome<'a> {
     pub reference: String,
     pub buyer: Buyer,
     pub grants: Vec<Grant<'a>>,
-    /// Empty unless something is granted.
+    /// Every payment was refunded or lost in a dispute.
+    pub is_taken_back: bool,
+    /// Empty unless something is or was granted.
     pub bookings: Vec<Booking>,
     pub sold_as: BTreeMap<String, String>,
     pub pages: BTreeMap<String, Time>,
@@ -109,7 +111,8 @@ pub fn outcome<'a>(facts: &[Fact], mapping: &Mapping<'a, '_>) -> Outcome<'a> {
         }
     }
     outcome.grants = grants;
-    if !outcome.grants.is_empty() {
+    outcome.is_taken_back = !payments.is_empty() && !payments.iter().any(Paid::stands);
+    if !outcome.grants.is_empty() || !mapping.sold_as.is_empty() {
         outcome.bookings = payments.iter().flat_map(bookings).collect();
     }
     let first_name = || facts.iter().flat_map(|fact| fact.names()).next().unwrap_or_default();

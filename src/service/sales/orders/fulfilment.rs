@@ -44,7 +44,7 @@ pub async fn fulfil(change: &mut Change<'_>, files: Vec<File>) -> Result<()> {
         orders.push(order);
     }
     let mut unheld = lock_unheld(change, &outcomes).await?;
-    for (place, (order, Outcome { grants, buyer, .. })) in orders.iter().zip(&outcomes).enumerate() {
+    for (place, (order, Outcome { grants, buyer, is_taken_back, .. })) in orders.iter().zip(&outcomes).enumerate() {
         let held: Vec<_> = holdings.iter().filter(|holding| holding.order_id == order.id).cloned().collect();
         let partners = holding::partners(grants, &held);
         for (grant, partner) in grants.iter().zip(&partners) {
@@ -57,7 +57,7 @@ pub async fn fulfil(change: &mut Change<'_>, files: Vec<File>) -> Result<()> {
                 None => Some(begin(change, place, order, grant, buyer)?),
             });
         }
-        if !grants.is_empty() && grants.iter().all(|grant| grant.state == State::Blocked) {
+        if *is_taken_back {
             let left_over = held.into_iter().enumerate().filter(|(index, _)| !partners.contains(&Some(*index)));
             sales.extend(left_over.filter_map(|(_, holding)| block(change, place, holding)));
         }
