@@ -99,7 +99,7 @@ def test_uploading_a_release(server: Server, admin: Page, tmp_path: Path) -> Non
     button(admin, "Publish").click()
     expect(admin.get_by_role("progressbar", name="Upload")).not_to_have_js_property("value", 0)
 
-    expect(admin.get_by_role("status")).to_have_text("Version 2.1 of notes is published.")
+    expect(admin.get_by_role("status")).to_contain_text("Version 2.1 of notes is published. Anyone can download it")
     expect(admin).to_have_url(f"{server.url}/admin/releases")
     assert [release["version"] for release in server.run("release", "list", "--product", "notes")] == ["2.1"]
 
