@@ -7,6 +7,7 @@ use super::record::{self, NO_DATE};
 use crate::crypto::random;
 use crate::domain::license::{License, Stage, State};
 use crate::domain::license_edit::{LicenseEdit, check_data};
+use crate::domain::product::ProductKind;
 use crate::domain::seat;
 use crate::domain::text::{self, MAX_NAME, Problem};
 use crate::domain::time::{Time, end_of_day, is_writable, start_of_day};
@@ -118,6 +119,11 @@ pub fn parse_day(text: &str) -> Result<Option<NaiveDate>, String> {
     }
 }
 
+fn package_type(text: &str) -> Result<ProductKind, String> {
+    let known = text.parse().ok().filter(|kind| *kind != ProductKind::App);
+    known.ok_or_else(|| "must be plugin, theme or generic".to_owned())
+}
+
 struct Reader<'a> {
     fields: &'a Map<String, Value>,
     /// The one that is being edited.
@@ -145,7 +151,7 @@ impl Reader<'_> {
             renewed_at: self.text("date_renewed", |text| Ok(parse_day(text)?.map(start_of_day))),
             expires_at: self.text("date_expiry", |text| Ok(parse_day(text)?.map(end_of_day))),
             product: self.text("package_slug", |slug| text::check_slug("", slug).map(|()| slug.into()).map_err(fault)),
-            package_type: self.text("package_type", str::parse),
+            package_type: self.text("package_type", package_type),
             ..data.unwrap_or_default()
         };
         if self.errors.is_empty() { Ok(edit) } else { Err(BadFields(self.errors)) }

@@ -56,6 +56,11 @@ pub struct Public<'a, Extra> {
     extra: Extra,
 }
 
+/// UpdatePulse knows no apps.
+fn package_type(license: &License) -> ProductKind {
+    if license.package_type == ProductKind::App { ProductKind::Generic } else { license.package_type }
+}
+
 pub fn public<Extra>(license: &License, now: Time, extra: Extra) -> Public<'_, Extra> {
     Public {
         status: status(license, now),
@@ -64,7 +69,7 @@ pub fn public<Extra>(license: &License, now: Time, extra: Extra) -> Public<'_, E
         date_renewed: date(license.renewed_at),
         date_expiry: date(license.expires_at),
         package_slug: &license.product,
-        package_type: license.package_type,
+        package_type: package_type(license),
         extra,
     }
 }
@@ -114,7 +119,7 @@ pub fn license(license: &License, now: Time) -> Map<String, Value> {
         "date_renewed": date(license.renewed_at),
         "date_expiry": date(license.expires_at),
         "package_slug": license.product,
-        "package_type": license.package_type,
+        "package_type": package_type(license),
         "hmac_key": license.hmac_key,
         "crypto_key": license.crypto_key,
         // PHP writes an empty array as a list.

@@ -109,3 +109,10 @@ async fn a_free_release_that_has_not_reached_a_site_leaves_it_the_paid_one() {
     assert_eq!(offer["version"], "1.0");
     download(&shop, &offer).await.expect(200);
 }
+
+#[tokio::test]
+async fn an_apps_license_reads_as_generic() {
+    let shop = Shop::open().await;
+    shop.apply("products = [{ id = 'app', type = 'app' }]").await;
+    assert_eq!(license_type(&shop, &shop.sell("team").await).await, "generic");
+}
