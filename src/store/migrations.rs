@@ -24,6 +24,9 @@ const MIGRATIONS: &[(i64, &str, &str)] = &[
     migration!(8, "0008_replication.sql"),
     migration!(9, "0009_release_files.sql"),
     migration!(10, "0010_stores_and_mail.sql"),
+    migration!(11, "0011_edd.sql"),
+    migration!(12, "0012_staff.sql"),
+    migration!(13, "0013_support.sql"),
 ];
 
 pub fn migrator() -> Migrator {

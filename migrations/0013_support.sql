@@ -1,0 +1,1 @@
+-- Support work on licenses and customers.
