@@ -23,6 +23,7 @@ def fill(load: Load) -> None:
     load.rig.run("import", fleets)
     # Imported machines hold fixed seats, and only a floating seat's heartbeat writes.
     load.rig.sql(
+        "UPDATE licenses SET has_leases = true WHERE plan = 'fleet';"
         "UPDATE activations SET via = 'client', lease_until = now() + interval '1 day', last_seen_at = now()"
         " WHERE name LIKE 'machine-%'"
     )

@@ -9,6 +9,7 @@ use std::convert::Infallible;
 use std::time::Duration;
 
 use crate::service::App;
+use crate::service::licensing::last_seen;
 use crate::service::runtime::database::Database;
 use crate::service::sales::orders::intake;
 
@@ -19,6 +20,7 @@ pub async fn run(app: &App, database: &Database) -> Infallible {
         never = webhooks::run(app) => never,
         never = mail::run(app) => never,
         never = catch_up_on_orders(app) => never,
+        never = store_sightings(app) => never,
         never = watch_database(database) => never,
     }
 }
@@ -30,6 +32,15 @@ async fn catch_up_on_orders(app: &App) -> Infallible {
             .inspect_err(|error| tracing::debug!("cannot look for waiting orders: {error}"));
         if !found.unwrap_or_default() {
             tokio::time::sleep(Duration::from_secs(1)).await;
+        }
+    }
+}
+
+async fn store_sightings(app: &App) -> Infallible {
+    loop {
+        tokio::time::sleep(Duration::from_secs(1)).await;
+        if let Err(error) = last_seen::store_some(app).await {
+            tracing::debug!("cannot store when seats were last seen: {error}");
         }
     }
 }

@@ -20,7 +20,6 @@ pub fn queues() -> runtime::batch::Queues {
     runtime::batch::Queues::default()
         .with::<runtime::catalog_cache::Revision>()
         .with::<licensing::look_up::Request>()
-        .with::<licensing::last_seen::SeenSeat>()
         .with::<licensing::seats::Request>()
         .with::<licensing::usage::Report>()
         .with::<sales::orders::intake::Arrival>()

@@ -13,11 +13,7 @@ use super::rejection::Rejection;
 use crate::domain::event::Actor;
 use crate::service::Error;
 
-/// The address that opened the connection.
-#[derive(Clone, Copy)]
-pub struct Peer(pub IpAddr);
-
-/// An extractor, on every route that [`super::edge::wrap`] covers.
+/// An extractor.
 #[derive(Clone)]
 pub struct Caller {
     pub address: IpAddr,
@@ -26,7 +22,7 @@ pub struct Caller {
 
 impl Caller {
     /// Believes `X-Forwarded-For` from its end, for as long as each hop is a trusted proxy.
-    pub(super) fn new(Peer(peer): Peer, headers: &HeaderMap, proxies: &[IpNet]) -> Self {
+    pub(super) fn new(peer: IpAddr, headers: &HeaderMap, proxies: &[IpNet]) -> Self {
         let lines = headers.get_all("x-forwarded-for").iter().rev();
         let mut hops = lines.flat_map(|line| line.as_bytes().rsplit(|byte| *byte == b',')).map(parse_hop);
         let mut address = peer.to_canonical();
@@ -62,7 +58,7 @@ impl<S: Sync> FromRequestParts<S> for Caller {
     type Rejection = Rejection;
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Rejection> {
-        parts.extensions.get().cloned().ok_or_else(|| Error::internal("a route lies outside the edge").into())
+        parts.extensions.get().cloned().ok_or_else(|| Error::internal("a request has no caller").into())
     }
 }
 

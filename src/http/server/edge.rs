@@ -1,24 +1,23 @@
-//! What every request passes through once it is routed: the caller's address, the hook, the time limit, the
-//! log and the metrics.
+//! What every request passes through once it is routed: the hook, the time limit, the log and the metrics.
 
 use std::collections::BTreeSet;
 use std::convert::Infallible;
 use std::panic::AssertUnwindSafe;
-use std::pin::pin;
 use std::sync::{PoisonError, RwLock};
 use std::time::{Duration, Instant};
 
 use axum::Router;
 use axum::extract::{MatchedPath, Request};
-use axum::http::StatusCode;
+use axum::http::{HeaderValue, Method, StatusCode};
 use axum::response::Response;
 use axum::routing::Route;
+use axum::routing::future::RouteFuture;
 use futures_util::FutureExt;
 use tower::layer::layer_fn;
 use tower::{Service, service_fn};
-use tower_http::request_id::RequestId;
 
 use super::caller::{self, Caller};
+use super::layers;
 use super::rejection::{Cause, Rejection};
 use crate::service::runtime::hooks;
 use crate::service::{App, Error};
@@ -42,56 +41,94 @@ pub fn wrap_fallback(app: &App, answer: fn() -> Response) -> Router {
 fn guard(
     app: App,
     format_error: ErrorFormat,
-    inner: Route,
+    mut inner: Route,
 ) -> impl Service<Request, Response = Response, Error = Infallible, Future: Send> + Clone + Send + Sync {
-    service_fn(move |request| pass(app.clone(), format_error, inner.clone(), request).map(Ok))
+    service_fn(move |request| {
+        // The request is handed on before the future is made, which would otherwise hold several copies of it.
+        let passage = Passage::begin(&app, &request);
+        let handling = passage.admit(&request).map(|()| inner.call(request));
+        passage.finish(handling, format_error)
+    })
 }
 
-async fn pass(app: App, format_error: ErrorFormat, mut inner: Route, mut request: Request) -> Response {
-    let started = Instant::now();
-    // Paths and queries can hold keys and tokens, so only the route's pattern is logged.
-    let route = request.extensions().get::<MatchedPath>().map_or("other", |path| intern(path.as_str()));
-    let (Some(peer), Some(id)) = (request.extensions_mut().remove(), request.extensions_mut().remove::<RequestId>())
-    else {
-        return format_error(Error::internal("a request has no peer or no id").into());
-    };
-    let method = request.method().clone();
-    let caller = Caller::new(peer, request.headers(), &app.settings.trusted_proxies);
+/// What the edge keeps of a request while it is handled.
+struct Passage {
+    app: App,
+    started: Instant,
+    /// Paths and queries can hold keys and tokens, so only the route's pattern is logged.
+    route: &'static str,
+    method: Method,
+    id: Option<HeaderValue>,
+    caller: Option<Caller>,
+}
 
-    let handling = AssertUnwindSafe(async {
-        if is_authorized(&app, &request, &caller) {
-            request.extensions_mut().insert(caller.clone());
-            inner.call(request).map(|Ok(response)| response).await
-        } else {
-            format_error(Error::Denied.into())
+impl Passage {
+    fn begin(app: &App, request: &Request) -> Self {
+        Self {
+            app: app.clone(),
+            started: Instant::now(),
+            route: request.extensions().get::<MatchedPath>().map_or("other", |path| intern(path.as_str())),
+            method: request.method().clone(),
+            id: request.headers().get(layers::REQUEST_ID).cloned(),
+            caller: request.extensions().get().cloned(),
         }
-    });
-    let mut handling = pin!(handling.catch_unwind());
-    // A body that is too slow has its own answer, a little sooner.
-    let handled = match tokio::time::timeout(app.settings.request_timeout + Duration::from_secs(1), &mut handling).await
-    {
-        Ok(handled) => handled,
-        Err(_) if caller.has_deadline() => Ok(format_error(Error::unavailable("the request took too long").into())),
-        Err(_) => handling.await,
-    };
-    let response = handled.unwrap_or_else(|_| format_error(Error::internal("a handler panicked").into()));
+    }
 
-    let (status, took) = (response.status(), started.elapsed());
-    app.metrics.count_request(route, outcome(status), took);
-    macro_rules! log {
-        ($level:ident, $($message:tt)+) => {
-            tracing::$level!(
-                request_id = id.header_value().to_str().unwrap_or_default(), %method, route, status = status.as_u16(),
-                address = %caller.address, ms = took.as_millis() as u64, $($message)+
-            )
+    fn admit(&self, request: &Request) -> Result<(), Error> {
+        let caller = self.caller.as_ref().ok_or_else(|| Error::internal("a request has no caller"))?;
+        match std::panic::catch_unwind(AssertUnwindSafe(|| is_authorized(&self.app, request, caller))) {
+            Ok(true) => Ok(()),
+            Ok(false) => Err(Error::Denied),
+            Err(_) => Err(Error::internal("a hook panicked")),
+        }
+    }
+
+    async fn finish(
+        self,
+        mut handling: Result<RouteFuture<Infallible>, Error>,
+        format_error: ErrorFormat,
+    ) -> Result<Response, Infallible> {
+        let handled = match &mut handling {
+            Ok(handling) => self.in_time(handling).await,
+            Err(refusal) => Err(refusal.clone()),
         };
+        let response = handled.unwrap_or_else(|error| format_error(error.into()));
+        self.record(&response);
+        Ok(response)
     }
-    match response.extensions().get::<Cause>() {
-        Some(Cause(cause)) if status == StatusCode::SERVICE_UNAVAILABLE => log!(warn, "{cause}"),
-        Some(Cause(cause)) => log!(error, "{cause}"),
-        None => log!(debug, "request"),
+
+    async fn in_time(&self, handling: &mut RouteFuture<Infallible>) -> Result<Response, Error> {
+        let mut handling = AssertUnwindSafe(handling).catch_unwind();
+        // A body that is too slow has its own answer, a little sooner.
+        let limit = self.app.settings.request_timeout + Duration::from_secs(1);
+        let handled = match tokio::time::timeout(limit, &mut handling).await {
+            Ok(handled) => handled,
+            Err(_) if self.caller.as_ref().is_none_or(Caller::has_deadline) => {
+                return Err(Error::unavailable("the request took too long"));
+            }
+            Err(_) => handling.await,
+        };
+        handled.map(|Ok(response)| response).map_err(|_| Error::internal("a handler panicked"))
     }
-    response
+
+    fn record(&self, response: &Response) {
+        let (route, status, took) = (self.route, response.status(), self.started.elapsed());
+        self.app.metrics.count_request(route, outcome(status), took);
+        macro_rules! log {
+            ($level:ident, $($message:tt)+) => {
+                tracing::$level!(
+                    request_id = self.id.as_ref().and_then(|id| id.to_str().ok()), method = %self.method, route,
+                    status = status.as_u16(), address = self.caller.as_ref().map(|caller| display(caller.address)),
+                    ms = took.as_millis() as u64, $($message)+
+                )
+            };
+        }
+        match response.extensions().get::<Cause>() {
+            Some(Cause(cause)) if status == StatusCode::SERVICE_UNAVAILABLE => log!(warn, "{cause}"),
+            Some(Cause(cause)) => log!(error, "{cause}"),
+            None => log!(debug, "request"),
+        }
+    }
 }
 
 fn is_authorized(app: &App, request: &Request, caller: &Caller) -> bool {

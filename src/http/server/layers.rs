@@ -15,28 +15,31 @@ use tower::{Service, ServiceBuilder};
 use tower_http::compression::{CompressionLayer, DefaultPredicate, Predicate};
 use tower_http::cors::{AllowHeaders, AllowMethods, Any, CorsLayer};
 use tower_http::request_id::{MakeRequestId, PropagateRequestIdLayer, RequestId, SetRequestIdLayer};
-use tower_http::sensitive_headers::SetSensitiveHeadersLayer;
+use tower_http::sensitive_headers::{SetSensitiveRequestHeadersLayer, SetSensitiveResponseHeadersLayer};
 use tower_http::set_header::SetResponseHeaderLayer;
 
 use crate::crypto::random;
 
-const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
+pub(super) const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 
 /// Their values print as `Sensitive`, should a request or a reply ever be logged.
 static SENSITIVE: LazyLock<Arc<[HeaderName]>> = LazyLock::new(|| {
     let of_protocols = ["isv_api_secret", "isv-api-secret", "x-updatepulse-token"].map(HeaderName::from_static);
-    [AUTHORIZATION, COOKIE, SET_COOKIE].into_iter().chain(of_protocols).collect()
+    [AUTHORIZATION, COOKIE].into_iter().chain(of_protocols).collect()
 });
+static SENSITIVE_IN_REPLIES: LazyLock<Arc<[HeaderName]>> = LazyLock::new(|| [SET_COOKIE].into());
 
 /// What every request passes before it is routed.
 pub fn common(
     router: Router,
 ) -> impl Service<Request<Incoming>, Response = Response, Error = Infallible, Future: Send> {
     ServiceBuilder::new()
-        .layer(SetSensitiveHeadersLayer::from_shared(SENSITIVE.clone()))
+        .layer(SetSensitiveRequestHeadersLayer::from_shared(SENSITIVE.clone()))
+        .layer(SetSensitiveResponseHeadersLayer::from_shared(SENSITIVE_IN_REPLIES.clone()))
         .map_request(drop_unsafe_id)
         .layer(SetRequestIdLayer::new(REQUEST_ID, RandomId))
         .layer(PropagateRequestIdLayer::new(REQUEST_ID))
+        .map_request(keep_id_in_header_only)
         .layer(SetResponseHeaderLayer::if_not_present(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff")))
         // Verdicts and packages are each for one caller at one moment.
         .layer(SetResponseHeaderLayer::if_not_present(CACHE_CONTROL, HeaderValue::from_static("no-store")))
@@ -52,6 +55,12 @@ fn drop_unsafe_id(mut request: Request<Incoming>) -> Request<Incoming> {
     if !request.headers().get(REQUEST_ID).is_none_or(is_plain) {
         request.headers_mut().remove(REQUEST_ID);
     }
+    request
+}
+
+/// A fourth extension, beside the caller and the router's two, would make every request's table of them grow.
+fn keep_id_in_header_only(mut request: Request<Incoming>) -> Request<Incoming> {
+    request.extensions_mut().remove::<RequestId>();
     request
 }
 

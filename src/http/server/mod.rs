@@ -13,7 +13,7 @@ mod tls;
 
 use std::convert::Infallible;
 use std::future::poll_fn;
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::pin::{Pin, pin};
 use std::sync::Arc;
 use std::task::{Context, Poll};
@@ -34,7 +34,7 @@ use tokio::task::JoinSet;
 use tokio_rustls::TlsAcceptor;
 use tower::ServiceExt;
 
-use self::caller::Peer;
+use self::caller::Caller;
 use self::idle::{Activity, Watchdog};
 use self::socket::Socket;
 use crate::service::App;
@@ -138,7 +138,7 @@ impl Server {
     async fn serve_http(&self, io: impl AsyncRead + AsyncWrite + Unpin, peer: SocketAddr, activity: Activity) {
         let service = hyper::service::service_fn(|request| {
             activity.note_request();
-            self.answer(request, Peer(peer.ip()))
+            self.answer(request, peer.ip())
         });
         let mut http = http1::Builder::new();
         http.timer(activity.clone()).header_read_timeout(self.app.settings.header_timeout).max_buf_size(MAX_BUFFER);
@@ -158,8 +158,13 @@ impl Server {
         let _ = self.stopping.subscribe().wait_for(|stopping| *stopping).await;
     }
 
-    async fn answer(&self, mut request: Request<Incoming>, peer: Peer) -> Result<Response, Infallible> {
-        request.extensions_mut().insert(peer);
-        layers::common(self.router.clone()).oneshot(request).await
+    fn answer(
+        &self,
+        mut request: Request<Incoming>,
+        peer: IpAddr,
+    ) -> impl Future<Output = Result<Response, Infallible>> + use<> {
+        let caller = Caller::new(peer, request.headers(), &self.app.settings.trusted_proxies);
+        request.extensions_mut().insert(caller);
+        layers::common(self.router.clone()).oneshot(request)
     }
 }

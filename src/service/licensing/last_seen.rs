@@ -1,30 +1,39 @@
-//! When each seat was last heard from. No reply waits for it, so a crash or an overload can lose a sighting.
+//! When each seat was last heard from. Sightings wait in memory and are stored together, so no reply pays for one.
+//! A stop, an outage or an overload can lose some; the seat's next request makes up for it.
+
+use std::collections::BTreeMap;
+use std::sync::{MutexGuard, PoisonError};
 
 use crate::domain::seat::Seat;
-use crate::service::runtime::batch::{self, Batched, Lane};
+use crate::domain::time::Time;
 use crate::service::{App, Result};
 use crate::store;
 
-pub struct SeenSeat {
-    license_id: i64,
-    seat: String,
+const MAX_WAITING: usize = 50_000;
+/// Once a second, this is enough for seven million seats an hour, and a burst takes little from the requests.
+const STORED_AT_ONCE: usize = 2000;
+
+fn waiting(app: &App) -> MutexGuard<'_, BTreeMap<(i64, String), Time>> {
+    app.sightings.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 pub fn note(app: &App, license_id: i64, seat: &Seat) {
-    if seat.is_seen_anew(app.now()) {
-        let (app, sighting) = (app.clone(), SeenSeat { license_id, seat: seat.name.clone() });
-        tokio::spawn(async move { batch::submit(&app, sighting).await });
+    let now = app.now();
+    if seat.is_seen_anew(now) {
+        let mut waiting = waiting(app);
+        if waiting.len() < MAX_WAITING {
+            waiting.insert((license_id, seat.name.clone()), now);
+        }
     }
 }
 
-impl Batched for SeenSeat {
-    type Output = ();
-    const NAME: &'static str = "last_seen";
-    const LANES: usize = 1;
-
-    async fn run(app: &App, lane: &mut Lane, sightings: &[Self]) -> Result<Vec<()>> {
-        let (ids, names): (Vec<_>, Vec<_>) = sightings.iter().map(|seen| (seen.license_id, seen.seat.as_str())).unzip();
-        store::licenses::seats::mark_seen(lane.connection(app).await?, &ids, &names, app.now()).await?;
-        Ok(vec![(); sightings.len()])
+/// In the order of their licenses, whose rows mostly share pages.
+pub async fn store_some(app: &App) -> Result<()> {
+    let sightings: Vec<_> = std::iter::from_fn(|| waiting(app).pop_first()).take(STORED_AT_ONCE).collect();
+    if !sightings.is_empty() {
+        let mut transaction = store::connection::begin(&app.pool).await?;
+        store::licenses::seats::mark_seen(&mut *transaction, &sightings).await?;
+        transaction.commit().await?;
     }
+    Ok(())
 }

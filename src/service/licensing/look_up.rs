@@ -11,7 +11,7 @@ use crate::domain::text::{self, MAX_NAME};
 use crate::domain::time::Time;
 use crate::service::runtime::batch::{self, Batched, Lane};
 use crate::service::runtime::catalog_cache::{self, Catalog};
-use crate::service::runtime::rate_limit;
+use crate::service::runtime::rate_limit::Guess;
 use crate::service::{App, Error, Result};
 use crate::store;
 
@@ -57,12 +57,12 @@ pub async fn presented(app: &App, actor: &Actor, presented: Presented<'_>) -> Re
 }
 
 pub async fn presented_with(app: &App, actor: &Actor, presented: Presented<'_>, seats: SeatQuery) -> Result<Found> {
-    rate_limit::limited(app, actor.address, key::trim(presented.key), async {
-        let found = find_with(app, LicenseRef::Key(presented.key), seats).await?;
+    let guess = Guess::admit(app, actor.address, key::trim(presented.key))?;
+    let found = find_with(app, LicenseRef::Key(presented.key), seats).await.and_then(|found| {
         let is_theirs = presented.product.is_none_or(|product| product == found.license.product);
         if is_theirs { Ok(found) } else { Err(Error::NO_LICENSE) }
-    })
-    .await
+    });
+    guess.settle(app, found)
 }
 
 /// For operators, with every seat.
@@ -74,21 +74,24 @@ pub async fn find(app: &App, wanted: LicenseRef<'_>) -> Result<Found> {
 pub async fn find_with(app: &App, wanted: LicenseRef<'_>, seats: SeatQuery) -> Result<Found> {
     // A hook is shown the whole license.
     let seats = if app.hooks.is_some() { SeatQuery::SHORT_LIST } else { seats };
+    // What is rare is boxed, since every request's future is allocated and copied at its full size.
     let (mut license, catalog) = match wanted {
         LicenseRef::Key(key) => {
             let (license, revision) = by_key(app, key, seats).await?;
-            (*license, catalog_cache::at_revision(app, revision).await?)
+            (license, catalog_cache::at_revision(app, revision).await?)
         }
-        LicenseRef::Id(id) => {
-            let catalog = catalog_cache::current(app).await?;
-            let mut found = Box::pin(store::licenses::by_ids(&app.pool, &[id], &seats, app.now())).await?;
-            (found.pop().ok_or(Error::NO_LICENSE)?, catalog)
-        }
+        LicenseRef::Id(id) => Box::pin(by_id(app, id, seats)).await?,
     };
     if app.hooks.is_some() {
-        license = Box::pin(seat_lists::with_all(app, license)).await?;
+        license = Box::pin(async { seat_lists::with_all(app, *license).await.map(Box::new) }).await?;
     }
-    Ok(Found::new(license, catalog, app.now()))
+    Ok(Found::new(*license, catalog, app.now()))
+}
+
+async fn by_id(app: &App, id: i64, seats: SeatQuery) -> Result<(Box<License>, Arc<Catalog>)> {
+    let catalog = catalog_cache::current(app).await?;
+    let mut found = store::licenses::by_ids(&app.pool, &[id], &seats, app.now()).await?;
+    Ok((Box::new(found.pop().ok_or(Error::NO_LICENSE)?), catalog))
 }
 
 async fn by_key(app: &App, key: &str, seats: SeatQuery) -> Result<(Box<License>, i64)> {

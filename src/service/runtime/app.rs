@@ -1,6 +1,7 @@
 //! What every service needs: the database, the clock, the sealing key and the queues.
 
-use std::sync::Arc;
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex};
 
 use chrono::SubsecRound;
 use tokio::sync::{Notify, Semaphore};
@@ -58,6 +59,8 @@ pub struct Shared {
     pub(in crate::service) downloads: Arc<Semaphore>,
     pub(in crate::service) storage: Storage,
     pub(in crate::service) queues: Queues,
+    /// When seats were seen, by license id and name, until that is stored.
+    pub(in crate::service) sightings: Mutex<BTreeMap<(i64, String), Time>>,
     clock: Arc<dyn Clock>,
 }
 
@@ -109,6 +112,7 @@ impl App {
             downloads: Arc::new(Semaphore::new(MAX_DOWNLOADS)),
             storage: Storage::new(&settings),
             queues,
+            sightings: Mutex::default(),
             clock: extensions.clock,
             settings,
         }))

@@ -28,28 +28,42 @@ pub struct RateLimiter {
     hasher: RandomState,
 }
 
-/// Runs `attempt` for a caller who presents `credential`. An unknown license or a denial counts as
-/// a failed guess. Local callers, who have no address, are never limited.
+/// Runs `attempt` for a caller who presents `credential`.
 pub async fn limited<T>(
     app: &App,
     address: Option<IpAddr>,
     credential: &str,
     attempt: impl Future<Output = Result<T>>,
 ) -> Result<T> {
-    let limiter = &app.rate_limiter;
-    let (Some(address), Some(cost)) = (address.map(network_of), limiter.cost) else { return attempt.await };
-    let now = app.now();
-    let hash = limiter.hasher.hash_one((address, credential));
-    if !limiter.knows(hash, now) {
-        limiter.admit(address, cost, now)?;
+    let guess = Guess::admit(app, address, credential)?;
+    guess.settle(app, attempt.await)
+}
+
+/// One use of a credential. Local callers, who have no address, are never limited.
+pub struct Guess(Option<(IpAddr, u64, Time)>);
+
+impl Guess {
+    pub fn admit(app: &App, address: Option<IpAddr>, credential: &str) -> Result<Self> {
+        let limiter = &app.rate_limiter;
+        let (Some(address), Some(cost)) = (address.map(network_of), limiter.cost) else { return Ok(Self(None)) };
+        let (hash, now) = (limiter.hasher.hash_one((address, credential)), app.now());
+        if !limiter.knows(hash, now) {
+            limiter.admit(address, cost, now)?;
+        }
+        Ok(Self(Some((address, hash, now))))
     }
-    let outcome = attempt.await;
-    match &outcome {
-        Ok(_) | Err(Error::Refused(_)) => limiter.remember(hash, now),
-        Err(Error::NotFound(Entity::License) | Error::Denied) => limiter.charge(address, cost, now),
-        Err(_) => {}
+
+    /// An unknown license or a denial counts as a failed guess.
+    pub fn settle<T>(self, app: &App, outcome: Result<T>) -> Result<T> {
+        let limiter = &app.rate_limiter;
+        let (Some((address, hash, now)), Some(cost)) = (self.0, limiter.cost) else { return outcome };
+        match &outcome {
+            Ok(_) | Err(Error::Refused(_)) => limiter.remember(hash, now),
+            Err(Error::NotFound(Entity::License) | Error::Denied) => limiter.charge(address, cost, now),
+            Err(_) => {}
+        }
+        outcome
     }
-    outcome
 }
 
 /// One IPv6 customer has a whole /64.

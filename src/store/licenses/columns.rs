@@ -46,13 +46,13 @@ macro_rules! select_fields {
     ([$($field:ident),+] $rest:literal) => {
         concat!(
             "SELECT l.id, ", $("l.", stringify!($field), ", ",)+
-            "l.seats_all - (SELECT count(*)::int FROM activations WHERE license_id + 0 = l.id AND lease_until <= w.now),
+            "l.seats_all - CASE WHEN l.has_leases
+                 THEN (SELECT count(*)::int FROM activations WHERE license_id + 0 = l.id AND lease_until <= w.now) ELSE 0 END,
              l.seats_reserved, l.seats_staging, l.next_position,
-             ARRAY(SELECT (m.feature, m.used, m.counted_at) FROM meters m WHERE m.license_id = l.id),
+             CASE WHEN l.has_meters THEN ARRAY(SELECT (m.feature, m.used, m.counted_at) FROM meters m WHERE m.license_id = l.id) END,
              CASE WHEN l.seats_all <= w.list_up_to
                   THEN ARRAY(SELECT ", $crate::store::licenses::seat_record::packed!(), " FROM activations a WHERE a.license_id = l.id)
-                  WHEN w.name IS NOT NULL THEN ARRAY(", $crate::store::licenses::seats::named_seats!("l.id"), ")
-                  ELSE '{}' END",
+                  WHEN w.name IS NOT NULL THEN ARRAY(", $crate::store::licenses::seats::named_seats!("l.id"), ") END",
             $rest
         )
     };
@@ -72,10 +72,10 @@ macro_rules! read_and_write {
                         staging: reader.next()?,
                         next_position: reader.next()?,
                     },
-                    meters: reader.next::<Vec<_>>()?.into_iter().map(meter).collect(),
+                    meters: reader.list()?.map(meter).collect(),
                     seats: Vec::new(),
                 };
-                Ok(Self { license, seats: reader.next::<Vec<Packed>>()?.into_iter().map(|seat| seat.0).collect() })
+                Ok(Self { license, seats: reader.list()?.map(|Packed(seat)| seat).collect() })
             }
         }
 
@@ -128,6 +128,14 @@ impl<'r> Reader<'r> {
     fn next<T: Decode<'r, Postgres>>(&mut self) -> Result<T> {
         self.position += 1;
         self.row.try_get_unchecked(self.position - 1)
+    }
+
+    /// Null is an empty list.
+    fn list<T>(&mut self) -> Result<std::vec::IntoIter<T>>
+    where
+        Vec<T>: Decode<'r, Postgres>,
+    {
+        Ok(self.next::<Option<Vec<T>>>()?.unwrap_or_default().into_iter())
     }
 }
 

@@ -96,16 +96,19 @@ pub async fn page(
     Ok(page.cut(unpacked(rows), |seat| seat.position.into()))
 }
 
-/// Passes over seats that are being changed, so that it never waits for a lock.
-pub async fn mark_seen(db: impl Db<'_>, license_ids: &[i64], names: &[&str], now: Time) -> Result<()> {
+/// Each is a license's id and a seat's name, with the time. It passes over seats that are being changed, so that it
+/// never waits for a lock.
+pub async fn mark_seen(db: impl Db<'_>, sightings: &[((i64, String), Time)]) -> Result<()> {
     let query = sqlx::query(
-        "UPDATE activations SET last_seen_at = $3 WHERE ctid = ANY (ARRAY(
-             SELECT found.ctid FROM unnest($1::bigint[], $2::text[]) AS w (id, name), LATERAL (
-                 SELECT ctid FROM activations WHERE license_id = w.id AND name = w.name FOR NO KEY UPDATE SKIP LOCKED
-             ) AS found
-         ))",
+        "UPDATE activations SET last_seen_at = greatest(last_seen_at, w.at)
+         FROM unnest($1::bigint[], $2::text[], $3::timestamptz[]) AS w (id, name, at), LATERAL (
+             SELECT ctid AS place FROM activations WHERE license_id = w.id AND name = w.name FOR NO KEY UPDATE SKIP LOCKED
+         ) AS found
+         WHERE ctid = found.place",
     );
-    query.bind(license_ids).bind(names).bind(now).execute(db).await.map(drop)
+    let query = query.bind(column(sightings, |((id, _), _)| *id));
+    let query = query.bind(column(sightings, |((_, name), _)| name.as_str())).bind(column(sightings, |(_, at)| *at));
+    query.execute(db).await.map(drop)
 }
 
 /// Deletes up to `limit` lapsed seats, from licenses that are not busy. Returns whether there were any.

@@ -74,10 +74,16 @@ struct Parts {
     /// By how much each license's counts change, with its next position.
     counts: Vec<(i64, SeatCounts)>,
     meters: Vec<(i64, Meter)>,
+    /// Licenses that may not have had a floating seat before.
+    newly_leased: Vec<i64>,
 }
 
 impl Parts {
     fn add_differences(&mut self, id: i64, stored: (&[Seat], &[Meter]), (seats, meters): (Vec<Seat>, Vec<Meter>)) {
+        let has_lease = |seats: &[Seat]| seats.iter().any(|seat| seat.lease_until.is_some());
+        if has_lease(&seats) && !has_lease(stored.0) {
+            self.newly_leased.push(id);
+        }
         let mut unmatched: std::collections::HashMap<_, _> = stored.0.iter().map(|seat| (&seat.name, seat)).collect();
         let differs = |seat: &Seat| unmatched.remove(&seat.name) != Some(seat);
         self.seats.extend(seats.into_iter().filter(differs).map(|seat| (id, seat)));
@@ -135,9 +141,14 @@ impl Parts {
             .execute(&mut *conn)
             .await?;
         }
+        if !self.newly_leased.is_empty() {
+            let query = sqlx::query("UPDATE licenses SET has_leases = true WHERE id = ANY ($1) AND NOT has_leases");
+            query.bind(&self.newly_leased).execute(&mut *conn).await?;
+        }
         if !self.meters.is_empty() {
             sqlx::query(
-                "INSERT INTO meters (license_id, feature, used, counted_at)
+                "WITH marked AS (UPDATE licenses SET has_meters = true WHERE id = ANY ($1) AND NOT has_meters)
+                 INSERT INTO meters (license_id, feature, used, counted_at)
                  SELECT * FROM unnest($1::bigint[], $2::text[], $3::numeric[], $4::timestamptz[])
                  ON CONFLICT (license_id, feature) DO UPDATE SET used = excluded.used, counted_at = excluded.counted_at",
             )
