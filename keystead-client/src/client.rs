@@ -8,7 +8,7 @@ use crate::builder::App;
 use crate::cache::{Cache, Pending, State, Verdict};
 use crate::digest::sha256_hex;
 use crate::license::Claims;
-use crate::transport::Server;
+use crate::transport::{Request, Server};
 use crate::{Builder, Code, Error, Keys, License, Refusal, Updates, Usage, files, keys};
 
 /// How far the clock may step back unremarked, in seconds. Time stands still meanwhile, so no license is revived.
@@ -46,6 +46,27 @@ impl Client {
     /// key's license in place.
     pub fn activate(&mut self, key: &str) -> Result<License, Error> {
         let state = self.fetch_token("activate", key.trim())?;
+        self.cache.save(state)?;
+        self.verify_offline()
+    }
+
+    /// Starts this machine's one trial, which needs no key. `None` takes the product's first plan that allows it.
+    ///
+    /// A machine whose license runs keeps that license, and after a reinstall it gets its running trial back.
+    pub fn start_trial(&mut self, plan: Option<&str>) -> Result<License, Error> {
+        #[derive(Deserialize)]
+        struct Started {
+            key: String,
+            token: String,
+        }
+        if let Ok(license) = self.check() {
+            return Ok(license);
+        }
+        let (clock, request) = (self.app.clock(), self.app.request("")?);
+        let Started { key, token } = self.server.call("trial", &request, json!({ "plan": plan }), &self.app.keys)?;
+        let claims: Claims = self.app.keys.open(&token, keys::LICENSE)?;
+        Request { key: &key, ..request }.ensure_answered_by(&claims.binding)?;
+        let state = self.take_token(&key, token, &claims, clock);
         self.cache.save(state)?;
         self.verify_offline()
     }
@@ -198,16 +219,20 @@ impl Client {
         let Granted { token } = record_refusal(&mut self.cache, key, reply)?;
         let claims: Claims = self.app.keys.open(&token, keys::LICENSE)?;
         request.ensure_answered_by(&claims.binding)?;
+        Ok(self.take_token(key, token, &claims, clock))
+    }
 
+    /// `clock` is its reading from before the request.
+    fn take_token(&mut self, key: &str, token: String, claims: &Claims, clock: u64) -> State {
         self.clock_ahead = clock.saturating_sub(claims.iat);
-        Ok(State {
+        State {
             key: Some(key.to_owned()),
             verdict: Some(Verdict::Token(token)),
             floating: claims.lease_seconds.is_some(),
             clock_seen: clock,
             clock_behind: claims.iat.saturating_sub(clock),
             pending: None,
-        })
+        }
     }
 
     fn call<Reply: DeserializeOwned>(&mut self, route: &str, extra: impl Serialize) -> Result<Reply, Error> {

@@ -96,9 +96,14 @@ pub enum Code {
     OverAllocation,
     /// The idempotency key was used before, for a different report.
     IdempotencyConflict,
+    /// The product has no plan whose trial an app may start.
+    NoTrial = 11,
+    /// This machine has had its trial.
+    TrialUsed,
     /// A code from a newer server.
+    // It must be written last, but keeps the number that it was released with.
     #[serde(other)]
-    Other,
+    Other = 10,
 }
 
 impl Code {

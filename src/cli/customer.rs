@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::output::{self, Output};
-use super::{Context, license};
+use super::{Context, license_output};
 use crate::domain::customer::{Customer, CustomerRef};
 use crate::domain::license::LicenseFilter;
 use crate::domain::page::PageRequest;
@@ -11,7 +11,8 @@ use crate::domain::seat::SeatQuery;
 use crate::domain::time::{self, Time};
 use crate::domain::{amount, meter};
 use crate::service::licensing::licenses;
-use crate::service::sales::customers;
+use crate::service::data::privacy;
+use crate::service::sales::{attaching, customers};
 use crate::service::sales::revenue::{self, Span};
 use crate::service::{App, Error};
 
@@ -20,7 +21,7 @@ pub enum Command {
     /// List customers, newest first
     #[command(after_help = "Example:\n  keystead customer list --search acme")]
     List {
-        /// The start of an id, a name or an email
+        /// The start of an id, a name or an email, or an email's domain
         #[arg(long)]
         search: Option<String>,
         #[arg(long, default_value_t = 100)]
@@ -38,10 +39,32 @@ pub enum Command {
         /// Your own id for the customer, or else Keystead's number
         id: String,
     },
+    /// Attach every license that has an email and no customer to the customer with that email, or to a new one
+    #[command(after_help = "Example:\n  keystead customer attach-licenses --dry-run")]
+    AttachLicenses {
+        /// Only count
+        #[arg(long)]
+        dry_run: bool,
+    },
+    /// Print what is held about a customer, as JSON
+    #[command(after_help = "Example:\n  keystead customer export CUST-192 > cust-192.json")]
+    Export {
+        /// Your own id for the customer, or else Keystead's number
+        id: String,
+    },
+    /// Erase a customer's personal details everywhere; their keys go on working
+    #[command(after_help = "Example:\n  keystead customer erase CUST-192 --yes")]
+    Erase {
+        /// Your own id for the customer, or else Keystead's number
+        id: String,
+        /// Nothing brings the details back
+        #[arg(long)]
+        yes: bool,
+    },
 }
 
 impl Command {
-    pub async fn run(self, Context { app, .. }: &Context<'_>) -> anyhow::Result<Output> {
+    pub async fn run(self, Context { app, actor }: &Context<'_>) -> anyhow::Result<Output> {
         match self {
             Self::List { search, limit } => {
                 let page = customers::list(app, search.as_deref(), PageRequest::first(limit)).await?;
@@ -50,13 +73,33 @@ impl Command {
             Self::Show { id } => {
                 let customer = find(app, &id).await?;
                 let filter = LicenseFilter { customer_id: Some(customer.id), ..LicenseFilter::default() };
-                let held = license::list(
+                let held = license_output::list(
                     &licenses::search(app, &filter, &SeatQuery::ALL, PageRequest::first(u32::MAX)).await?.items,
                     app.now(),
                 );
                 let mut document = json!(customer);
                 document["licenses"] = held.json;
                 Ok(Output::new(&document, format!("{}\n\n{}", output::table(HEADER, [row(&customer)]), held.text)))
+            }
+            Self::AttachLicenses { dry_run } => {
+                let report = attaching::attach_all_by_email(app, actor, dry_run).await?;
+                let text = output::fields([
+                    (if dry_run { "Would attach" } else { "Attached" }, report.attached.to_string()),
+                    ("Skipped, as the email is no address", report.skipped.to_string()),
+                ]);
+                Ok(Output::new(&report, text))
+            }
+            Self::Export { id } => {
+                let json = privacy::export(app, actor, &CustomerRef::Id(find(app, &id).await?.id)).await?;
+                Ok(Output { text: format!("{json:#}"), json })
+            }
+            Self::Erase { id, yes } => {
+                let customer = find(app, &id).await?;
+                let who = output::table(HEADER, [row(&customer)]);
+                anyhow::ensure!(yes, "nothing brings the details back; pass --yes to erase those of\n{who}");
+                let erasure = privacy::erase(app, actor, &CustomerRef::Id(customer.id)).await?;
+                let text = format!("Erased the details of customer {}, who has {} licenses.", customer.id, erasure.licenses);
+                Ok(Output::new(&erasure, text))
             }
             Self::Usage { id } => {
                 let live = customers::live_licenses(app, &CustomerRef::Id(find(app, &id).await?.id)).await?;
@@ -85,7 +128,7 @@ fn row(customer: &Customer) -> [String; 4] {
     ]
 }
 
-async fn find(app: &App, id: &str) -> Result<Customer, Error> {
+pub async fn find(app: &App, id: &str) -> Result<Customer, Error> {
     match (customers::find(app, &CustomerRef::External(id.to_owned())).await, id.parse()) {
         (Err(Error::NotFound(_)), Ok(number)) => customers::find(app, &CustomerRef::Id(number)).await,
         (found, _) => found,

@@ -1,11 +1,17 @@
+use std::io::Write;
+use std::path::PathBuf;
+
 use anyhow::Context as _;
 use clap::{Args, Subcommand};
 
 use super::Context;
-use super::output::{self, Output};
+use super::license_output::{history_row, list, show};
+use super::new_file::NewFile;
+use super::output::Output;
+use super::support;
+use crate::formats::key_sheet;
 use crate::domain::customer::CustomerRef;
-use crate::domain::event::Event;
-use crate::domain::license::{License, LicenseFilter, LicenseRef, Standing, State};
+use crate::domain::license::{LicenseFilter, LicenseRef, Standing, State};
 use crate::domain::license_edit::LicenseEdit;
 use crate::domain::page::PageRequest;
 use crate::domain::seat::{SeatLimit, SeatQuery};
@@ -16,7 +22,6 @@ use crate::service::licensing::licenses::{self, Renewal};
 use crate::service::licensing::{look_up, seats};
 use crate::service::reports::audit;
 use crate::service::runtime::catalog_cache;
-use crate::service::runtime::view::LicenseView;
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -33,9 +38,17 @@ pub enum Command {
         /// For a license without a plan; an unknown product is created
         #[arg(long)]
         product: Option<String>,
+        /// Issue this many, up to 10,000, which differ only in their keys
+        #[arg(long, value_name = "N")]
+        count: Option<u32>,
+        /// Also write the keys to this CSV file
+        #[arg(long, value_name = "FILE", requires = "count")]
+        output: Option<PathBuf>,
         #[command(flatten)]
         fields: Fields,
     },
+    #[command(flatten)]
+    Support(support::Command),
     /// Show a license, its seats and its usage
     #[command(after_help = "Example:\n  keystead license show KEY")]
     Show { key: String },
@@ -94,7 +107,7 @@ pub enum Command {
 
 #[derive(Args)]
 pub struct Filter {
-    /// The start of a key, email, name, site, fingerprint or order
+    /// The start of a key, email, name, site, machine or order; a key's last five characters; an email's domain
     #[arg(long)]
     search: Option<String>,
     #[arg(long)]
@@ -187,11 +200,16 @@ impl Command {
         use LicenseRef::Key;
         let Context { app, actor } = context;
         let license = match self {
-            Self::Create { key, customer_id, product, fields } => {
+            Self::Create { key, customer_id, product, count, output, fields } => {
                 let (customer, fields) =
                     (customer_id.map(CustomerRef::External), LicenseEdit { product, ..fields.into() });
-                issuing::issue(app, actor, NewLicense { key, customer, fields }).await?
+                let new = NewLicense { key, customer, fields };
+                match count {
+                    Some(count) => return issue_batch(context, new, count, output).await,
+                    None => issuing::issue(app, actor, new).await?,
+                }
             }
+            Self::Support(command) => return command.run(context).await,
             Self::Show { key } => look_up::find(app, Key(&key)).await?.license,
             Self::Edit { key, state, fields } => {
                 let edit = LicenseEdit { state, ..fields.into() };
@@ -222,71 +240,21 @@ impl Command {
     }
 }
 
-fn history_row(event: &Event) -> [String; 4] {
-    let text = |value: &serde_json::Value| value.as_str().map_or_else(|| value.to_string(), str::to_owned);
-    let details = event.detail.as_object().into_iter().flatten().filter(|(_, value)| !value.is_null());
-    let details: Vec<_> = details.map(|(name, value)| format!("{name}={}", text(value))).collect();
-    [output::time(event.at), event.kind.clone(), event.actor.clone(), details.join(" ")]
-}
-
-pub fn list(licenses: &[License], now: Time) -> Output {
-    let views: Vec<_> = licenses.iter().map(|license| LicenseView::new(license, now)).collect();
-    Output::list(&views, ["key", "product", "plan", "state", "seats", "expires", "holder"], |license| {
-        [
-            license.key.clone(),
-            license.product.clone(),
-            license.plan.clone().unwrap_or_default(),
-            license.state.to_owned(),
-            format!("{}/{}", license.seats_taken, SeatLimit(license.seats)),
-            license.expires_at.map_or_else(|| "-".to_owned(), |expiry| expiry.date_naive().to_string()),
-            if license.name.is_empty() { license.email.clone() } else { license.name.clone() },
-        ]
-    })
-}
-
-pub fn show(license: &License, now: Time) -> Output {
-    let view = LicenseView::new(license, now);
-    let mut sections = vec![output::fields([
-        ("Key", view.key.clone()),
-        ("Product", view.product.clone()),
-        ("Plan", view.plan.as_ref().map(|plan| format!("{plan} ({})", view.kind)).unwrap_or_default()),
-        ("State", view.state.to_owned()),
-        ("Customer", view.customer_external_id.clone().unwrap_or_default()),
-        ("Name", view.name.clone()),
-        ("Email", view.email.clone()),
-        ("Company", view.company.clone()),
-        ("Order", view.order.clone()),
-        ("Issued", output::time(view.issued_at)),
-        (
-            "Expires",
-            output::time_or(view.expires_at, if license.started { "never" } else { "counted from its first use" }),
-        ),
-        ("Updates until", output::time_or(view.updates_until, if license.started { "as long as it runs" } else { "" })),
-        ("Seats", format!("{} of {} in use", view.seats_taken, SeatLimit(view.seats))),
-        ("Reserved for", view.reserved_for.join(", ")),
-        ("Transfers left", view.transfers_left.to_string()),
-        ("Notes (sent to apps)", view.notes.clone().unwrap_or_default()),
-        ("Staff notes", view.staff_notes.clone().unwrap_or_default()),
-    ])];
-    if !view.activations.is_empty() {
-        let rows = view.activations.iter().map(|seat| {
-            let via = if seat.staging { "site (staging)" } else { seat.via };
-            [
-                seat.fingerprint.clone(),
-                seat.label.clone(),
-                via.to_owned(),
-                output::time(seat.activated_at),
-                output::time_or(seat.last_seen_at, ""),
-            ]
-        });
-        sections.push(output::table(["machine or site", "label", "via", "since", "last seen"], rows));
+async fn issue_batch(
+    Context { app, actor }: &Context<'_>,
+    new: NewLicense,
+    count: u32,
+    path: Option<PathBuf>,
+) -> anyhow::Result<Output> {
+    // A file that cannot be written, or that holds an earlier batch, must be known before any key is issued.
+    if let Some(path) = &path {
+        anyhow::ensure!(!path.exists(), "{} exists; choose another name", path.display());
     }
-    if !view.features.is_empty() {
-        let rows = view.features.iter().map(|feature| {
-            let amount = |amount: &Option<String>| amount.clone().unwrap_or_else(|| "-".to_owned());
-            [feature.id.clone(), amount(&feature.used), amount(&feature.total), feature.reset.unwrap_or("-").to_owned()]
-        });
-        sections.push(output::table(["feature", "used", "total", "resets each"], rows));
+    let file = path.as_deref().map(NewFile::beside).transpose()?;
+    let issued = list(&issuing::issue_batch(app, actor, new, count).await?, app.now());
+    if let Some(mut file) = file {
+        file.draft().write_all(&key_sheet::write(&issued.json)?)?;
+        file.finish()?;
     }
-    Output::new(&view, sections.join("\n\n"))
+    Ok(issued)
 }

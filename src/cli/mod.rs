@@ -4,6 +4,7 @@ mod air_gap;
 mod api_key;
 mod backup;
 mod catalog;
+mod catalog_entries;
 mod customer;
 mod database;
 mod demo;
@@ -15,15 +16,18 @@ mod health;
 mod import;
 mod input;
 mod license;
+mod license_output;
 mod mail;
 mod new_file;
 mod output;
+mod reading;
 mod release;
 mod serve;
 mod signing_key;
 mod staff;
 mod storage;
 mod store;
+mod support;
 mod transfer;
 mod updatepulse;
 mod verify;
@@ -38,6 +42,8 @@ use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use self::output::Output;
 use crate::Keystead;
 use crate::domain::event::Actor;
+use crate::service::catalog::products;
+use crate::service::runtime::catalog_cache;
 use crate::service::runtime::hooks::Hooks;
 use crate::service::{App, Extensions};
 use crate::settings::Settings;
@@ -85,6 +91,12 @@ enum OpenCommand {
     /// List products and plans
     #[command(after_help = "Example:\n  keystead catalog")]
     Catalog,
+    /// Archive or delete a product
+    #[command(subcommand, after_help = "Example:\n  keystead product archive calcpro")]
+    Product(catalog_entries::ProductCommand),
+    /// Apply a plan's terms to its licenses, or archive or delete it
+    #[command(subcommand, after_help = "Example:\n  keystead plan apply-terms pro --dry-run")]
+    Plan(catalog_entries::PlanCommand),
     /// Issue, inspect and change licenses
     #[command(subcommand, after_help = "Example:\n  keystead license create --plan pro")]
     License(license::Command),
@@ -101,7 +113,7 @@ enum OpenCommand {
     /// Move release files between the database and a bucket
     #[command(subcommand, after_help = "Example:\n  keystead storage move")]
     Storage(storage::Command),
-    /// Show customers and their usage
+    /// Show customers and their usage, and answer their privacy requests
     #[command(subcommand, after_help = "Example:\n  keystead customer show CUST-192")]
     Customer(customer::Command),
     /// Show the revenue of a period
@@ -142,9 +154,25 @@ impl OpenCommand {
             app,
             actor: Actor::new(user.map_or_else(|_| "cli".to_owned(), |user| format!("cli:{user}")), None),
         };
+        // These create a product that they do not know. An import names its own in its report.
+        if !matches!(self, Self::License(license::Command::Create { .. }) | Self::Release(_) | Self::Updatepulse(_)) {
+            return Box::pin(self.run_with(context)).await;
+        }
+        let before = catalog_cache::current(app).await?;
+        let output = Box::pin(self.run_with(context)).await?;
+        let after = catalog_cache::current(app).await.unwrap_or_else(|_| before.clone());
+        for notice in after.products.keys().filter_map(|id| products::creation_notice(&before, id)) {
+            eprintln!("{notice}");
+        }
+        Ok(output)
+    }
+
+    async fn run_with(self, context: &Context<'_>) -> anyhow::Result<Output> {
         match self {
             Self::Apply(command) => command.run(context).await,
             Self::Catalog => catalog::show(context).await,
+            Self::Product(command) => command.run(context).await,
+            Self::Plan(command) => command.run(context).await,
             Self::License(command) => command.run(context).await,
             Self::Import(command) => command.run(context).await,
             Self::Export(command) => command.run(context).await,
@@ -169,6 +197,7 @@ pub fn run(hooks: Option<Arc<dyn Hooks>>) -> ExitCode {
     let matches = flags::add_to(Cli::command()).get_matches();
     let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     let settings = || Settings::gather(|name| flags::value(&matches, name));
+    let settings = || settings().and_then(|settings| reading::ensure_data_exists(&matches, &settings).map(|()| settings));
     let runtime = tokio::runtime::Runtime::new().context("cannot start the runtime");
     let outcome = runtime.and_then(|runtime| {
         let outcome =

@@ -1,5 +1,6 @@
 //! Who holds licenses.
 
+use super::license::License;
 use super::text::{self, MAX_NAME, Problem};
 use super::time::Time;
 
@@ -12,6 +13,20 @@ pub struct Customer {
     pub email: String,
     #[schema(value_type = String, format = DateTime)]
     pub created_at: Time,
+}
+
+impl Customer {
+    /// What events and webhooks call them.
+    pub fn label(&self) -> String {
+        self.external_id.clone().unwrap_or_else(|| self.id.to_string())
+    }
+}
+
+impl License {
+    pub fn set_customer(&mut self, customer: Option<&Customer>) {
+        self.customer_id = customer.map(|customer| customer.id);
+        self.customer_external_id = customer.and_then(|customer| customer.external_id.clone());
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

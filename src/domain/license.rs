@@ -330,7 +330,8 @@ pub enum LicenseRef<'a> {
 /// Which licenses a list shows. Every part that is set must match.
 #[derive(Clone, Debug, Default)]
 pub struct LicenseFilter {
-    /// The start of a key, email, order, site or fingerprint, or of words in a name or company.
+    /// The start of a key, email, order, site, fingerprint or machine's name, or of words in a name or company. Also a
+    /// key's last five characters, or an email's domain.
     pub search: Option<String>,
     pub product: Option<String>,
     pub plan: Option<String>,

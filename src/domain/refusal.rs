@@ -36,6 +36,10 @@ pub enum Refusal {
     OverAllocation,
     #[error("usage would fall below zero")]
     BelowZero,
+    #[error("this product has no trial that an app can start")]
+    NoTrial,
+    #[error("this machine has had its trial")]
+    TrialUsed,
     /// An embedding program's hook said no, for this reason.
     #[error("{0}")]
     Vetoed(String),
@@ -61,6 +65,8 @@ impl Refusal {
             Self::NotMetered => "not_metered",
             Self::OverAllocation => "over_allocation",
             Self::BelowZero => "below_zero",
+            Self::NoTrial => "no_trial",
+            Self::TrialUsed => "trial_used",
             Self::Vetoed(_) => "vetoed",
         }
     }

@@ -4,6 +4,7 @@ pub mod backup_file;
 pub mod catalog_file;
 pub mod desktop;
 pub mod flat_form;
+pub mod key_sheet;
 pub mod license_file;
 pub mod licenses;
 pub mod mail;

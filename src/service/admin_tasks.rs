@@ -7,6 +7,7 @@ use super::access::api_keys;
 use super::catalog::products;
 use super::licensing::issuing::{self, NewLicense};
 use super::licensing::licenses::{self, Renewal};
+use super::licensing::reissuing::{self, Reissue};
 use super::notifications::mail::keys;
 use super::notifications::webhooks;
 use super::releases::publishing::{self, Link};
@@ -30,6 +31,9 @@ pub enum Task {
     Plan(Plan),
     Customer { external_id: Option<String>, contact: Contact },
     License { new: Box<NewLicense>, price: Option<Price>, send_mail: bool },
+    Batch { new: Box<NewLicense>, count: u32 },
+    Reissue { license_id: i64, how: Reissue },
+    GrantTransfer { license_id: i64 },
     Renewal { license_id: i64, renewal: Renewal, price: Option<Price> },
     Link(Link),
     ApiKey(ApiKeyDraft),
@@ -73,6 +77,16 @@ async fn run(change: &mut Change<'_>, task: Task) -> Result<Value> {
                 keys::send_in(change, &license)?;
             }
             json!(LicenseView::new(&license, change.now))
+        }
+        Task::Batch { new, count } => {
+            let licenses = issuing::issue_batch_in(change, *new, count).await?;
+            licenses.iter().map(|license| json!(LicenseView::new(license, change.now))).collect()
+        }
+        Task::Reissue { license_id, how } => {
+            json!(LicenseView::new(&reissuing::reissue_in(change, LicenseRef::Id(license_id), how).await?, change.now))
+        }
+        Task::GrantTransfer { license_id } => {
+            json!(LicenseView::new(&licenses::grant_transfer_in(change, LicenseRef::Id(license_id)).await?, change.now))
         }
         Task::Renewal { license_id, renewal, price } => {
             json!(LicenseView::new(

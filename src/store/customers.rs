@@ -4,6 +4,7 @@ use super::rows::{self, from_row, starts_with};
 use super::{Conn, Db, Pool, Result};
 use crate::domain::customer::{Contact, Customer, CustomerRef};
 use crate::domain::page::{Page, PageRequest};
+use crate::domain::search::email_domain;
 use crate::domain::time::Time;
 
 from_row!(Customer { id, external_id, name, email, created_at });
@@ -71,7 +72,7 @@ pub async fn update(db: impl Db<'_>, customer: &Customer) -> Result<()> {
     query.bind(customer.id).bind(&customer.name).bind(&customer.email).execute(db).await.map(drop)
 }
 
-/// `search` is the start of an external id, a name or an email.
+/// `search` is the start of an external id, a name or an email, or an email's domain.
 pub async fn list(pool: &Pool, search: Option<&str>, page: PageRequest) -> Result<Page<Customer>> {
     let id = |customer: &Customer| customer.id;
     let mut everyone = QueryBuilder::new("SELECT * FROM customers WHERE true");
@@ -82,9 +83,19 @@ pub async fn list(pool: &Pool, search: Option<&str>, page: PageRequest) -> Resul
     for query in [&mut recent, &mut everyone] {
         query.push(" AND (external_id LIKE ").push_bind(&pattern);
         query.push(" OR name <> '' AND lower(name) LIKE lower(").push_bind(&pattern);
-        query.push(") OR email <> '' AND lower(email) LIKE lower(").push_bind(&pattern).push("))");
+        query.push(") OR email <> '' AND lower(email) LIKE lower(").push_bind(&pattern);
+        query.push(r#") OR email <> '' AND lower(split_part(email, '@', 2)) COLLATE "C" = lower("#);
+        query.push_bind(search.and_then(email_domain)).push("))");
     }
     let found = rows::page(pool, recent, "id", page, id).await?;
     // The `+ 0` keeps the planner from walking the ids, which reads every row when few match.
     if found.next.is_some() { Ok(found) } else { rows::page(pool, everyone, "id + 0", page, id).await }
+}
+
+/// The ids and emails of licenses that have an email but no customer, in the order of their ids.
+pub async fn unattached_licenses(db: impl Db<'_>, after: i64, limit: i64) -> Result<Vec<(i64, String)>> {
+    let query = sqlx::query_as(
+        "SELECT id, email FROM licenses WHERE id > $1 AND customer_id IS NULL AND email <> '' ORDER BY id LIMIT $2",
+    );
+    query.bind(after).bind(limit).fetch_all(db).await
 }

@@ -37,3 +37,12 @@ pub async fn delete_old(db: impl Db<'_>, before: Time, limit: i64) -> Result<u64
         sqlx::query("DELETE FROM replies WHERE ctid = ANY (ARRAY(SELECT ctid FROM replies WHERE at < $1 LIMIT $2))");
     Ok(query.bind(before).bind(limit).execute(db).await?.rows_affected())
 }
+
+/// Up to `limit` owners, keys and sealed replies, in order, that come after this owner and key.
+pub async fn after(db: impl Db<'_>, owner: &str, key: &str, limit: i64) -> Result<Vec<(String, String, Vec<u8>)>> {
+    let query = sqlx::query_as(
+        "SELECT owner, key, sealed_reply FROM replies WHERE (owner, key) > ($1, $2) AND sealed_reply IS NOT NULL
+         ORDER BY owner, key LIMIT $3",
+    );
+    query.bind(owner).bind(key).bind(limit).fetch_all(db).await
+}

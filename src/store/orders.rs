@@ -164,8 +164,8 @@ pub async fn holdings(db: impl Db<'_>, order_ids: &[i64]) -> Result<Vec<Holding>
         .await
 }
 
-pub async fn holding_of(db: impl Db<'_>, license_id: i64) -> Result<Option<Holding>> {
-    sqlx::query_as("SELECT * FROM order_licenses WHERE license_id = $1").bind(license_id).fetch_optional(db).await
+pub async fn holdings_of(db: impl Db<'_>, license_ids: &[i64]) -> Result<Vec<Holding>> {
+    sqlx::query_as("SELECT * FROM order_licenses WHERE license_id = ANY ($1)").bind(license_ids).fetch_all(db).await
 }
 
 /// The ids of licenses that have one of these order references and belong to no store's order.

@@ -149,6 +149,10 @@ pub fn page_name(secret: &str) -> String {
 }
 
 impl Fact {
+    pub fn is_personal(&self) -> bool {
+        matches!(self, Self::Buyer { .. })
+    }
+
     pub fn offers(&self) -> Vec<&Offer> {
         match self {
             Self::Payment(Payment { lines, .. }) | Self::Subscription(Snapshot { lines, .. }) => {

@@ -6,6 +6,8 @@ use super::facts::Buyer;
 use super::{Grant, Life, pair_up, stricter};
 use crate::domain::dates::{self, DateEvent, SetByHand};
 use crate::domain::license::{License, State};
+use crate::domain::own_terms::ExtraSeats;
+use crate::domain::plan::Plan;
 use crate::domain::seat::UNLIMITED;
 use crate::domain::time::Time;
 
@@ -141,6 +143,23 @@ impl Holding {
         let applied = &mut self.applied;
         (applied.granted_state, applied.buyer) = (grant.state, buyer.clone());
         (applied.left_state, applied.left_expiry) = (license.state, license.expires_at);
+    }
+
+    /// As [`License::take_present_terms`], but the quantity that was bought and a live subscription's grace stay.
+    pub fn take_present_terms(&mut self, license: &mut License, plan: &Plan, extra: ExtraSeats, now: Time) {
+        let had_added_grace = self.applied.own_grace.take().is_some();
+        license.take_present_terms(plan, seats(plan.seats, self.applied.quantity), extra, now);
+        if self.applied.plan == plan.id {
+            self.applied.seats_each = plan.seats;
+        }
+        if self.renews || had_added_grace {
+            self.follow_grace(license, Life::Renewing);
+        }
+    }
+
+    /// Forgets who the buyer is. The license's own fields are emptied too, so they still agree.
+    pub fn forget_buyer(&mut self) {
+        self.applied.buyer = Buyer::default();
     }
 
     /// For a license whose line has left an order that was then refunded.

@@ -43,6 +43,9 @@ pub struct Memo {
     pub unmapped: Vec<String>,
     /// What an operator has seen, and wants no more reminding of.
     pub dismissed: Option<String>,
+    /// Its buyer's details were erased, and no later event brings them back.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub erased: bool,
 }
 
 impl Order {
@@ -54,7 +57,7 @@ impl Order {
         self.memo.unmapped = outcome.unmapped.iter().cloned().collect();
         self.mapped_with = (!outcome.unmapped.is_empty()).then_some(revision);
         let unmapped = self.mapped_with.map(|_| format!("No plan is mapped to {}.", self.memo.unmapped.join(", ")));
-        let no_email = lacks_email.then_some("The buyer's email is not known, so the key has not been sent.");
+        let no_email = (lacks_email && !self.memo.erased).then_some("The buyer's email is not known, so the key has not been sent.");
         let reasons: Vec<_> = [unmapped.as_deref(), outcome.missing, no_email].into_iter().flatten().collect();
         self.attention =
             Some(reasons.join(" ")).filter(|text| !text.is_empty() && Some(text) != self.memo.dismissed.as_ref());
@@ -66,6 +69,7 @@ impl Memo {
     pub fn absorb(&mut self, other: Self) {
         other.booked.into_iter().for_each(|(name, amount)| *self.booked.entry(name).or_default() += amount);
         self.sold_as.extend(other.sold_as);
+        self.erased |= other.erased;
     }
 
     /// Lets the store's present `prices` decide again. A line that they do not map stays as it was sold.

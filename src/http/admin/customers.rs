@@ -1,6 +1,7 @@
 use axum::Json;
 use axum::response::Response;
 use serde::Deserialize;
+use serde_json::Value;
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
@@ -11,7 +12,9 @@ use super::input::{Changes, Id};
 use super::paging::{Listing, Paging, list_of};
 use super::{Answer, Fault};
 use crate::domain::customer::{Contact, Customer, CustomerRef};
+use crate::http::server::caller::Caller;
 use crate::service::App;
+use crate::service::data::privacy::{self, Erasure};
 use crate::service::admin_tasks::Task;
 use crate::service::sales::customers;
 
@@ -19,6 +22,8 @@ pub fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::default()
         .routes(routes!(list_customers, create_customer))
         .routes(routes!(get_customer, edit_customer))
+        .routes(routes!(export_customer))
+        .routes(routes!(erase_customer))
 }
 
 list_of!(CustomerList, Customer);
@@ -27,7 +32,7 @@ list_of!(CustomerList, Customer);
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
 struct Filter {
-    /// The start of an external id, a name or an email.
+    /// The start of an external id, a name or an email, or an email's domain.
     q: Option<String>,
 }
 
@@ -81,4 +86,25 @@ async fn edit_customer(admin: Admin, Id(id): Id<i64>, changes: Changes) -> Answe
     let edit: CustomerEdit = changes.to(&customers::find(&admin.app, &CustomerRef::Id(id)).await?)?;
     let contact = Contact { name: edit.name, email: edit.email };
     Ok(Json(customers::save(&admin.app, &admin.actor, &CustomerRef::Id(id), &contact).await?))
+}
+
+/// Export what is held about a customer
+///
+/// Their licenses, history, check-ins, transfers, payments, orders and mail. It includes staff notes, so read it before
+/// you pass it on.
+#[utoipa::path(get, path = "/customers/{id}/export", tag = "Customers", params(("id" = i64, Path)),
+    responses((status = 200, description = "A list for each kind of record.", body = Object)))]
+async fn export_customer(admin: Admin, caller: Caller, Id(id): Id<i64>) -> Answer<Value> {
+    caller.lift_deadline();
+    Ok(Json(privacy::export(&admin.app, &admin.actor, &CustomerRef::Id(id)).await?))
+}
+
+/// Erase a customer's personal details
+///
+/// Their keys go on working, and the ledger keeps its sums. Nothing brings the details back.
+#[utoipa::path(post, path = "/customers/{id}/erase", tag = "Customers", params(("id" = i64, Path)),
+    responses((status = 200, description = "How many records were rid of them.", body = Erasure)))]
+async fn erase_customer(admin: Admin, caller: Caller, Id(id): Id<i64>) -> Answer<Erasure> {
+    caller.lift_deadline();
+    Ok(Json(privacy::erase(&admin.app, &admin.actor, &CustomerRef::Id(id)).await?))
 }

@@ -2,7 +2,7 @@
 
 use axum::Json;
 use axum::extract::{FromRequest, FromRequestParts, Request};
-use axum::http::StatusCode;
+use axum::http::{HeaderValue, StatusCode};
 use axum::http::header::LOCATION;
 use axum::http::request::Parts;
 use axum::response::{IntoResponse, Response};
@@ -17,6 +17,7 @@ use crate::domain::text::Problem;
 use crate::http::server::rejection::Rejection;
 use crate::service::App;
 use crate::service::admin_tasks::{self, Reply, Task};
+use crate::service::catalog::products;
 use crate::service::runtime::idempotency::IdempotentRequest;
 
 #[derive(IntoParams)]
@@ -73,10 +74,21 @@ impl Admin {
             number => number.to_string(),
         };
         let location = format!("{}{PREFIX}/{collection}/{id}", self.app.base_path());
-        Ok((StatusCode::CREATED, [(LOCATION, location)], respond(reply)).into_response())
+        let notice = self.notice(reply.document["product"].as_str());
+        Ok((StatusCode::CREATED, [(LOCATION, location)], notice, respond(reply)).into_response())
+    }
+
+    /// A header that says so, if this request has created `product` on the side.
+    pub fn notice(&self, product: Option<&str>) -> Option<[(&'static str, HeaderValue); 1]> {
+        let notice = products::creation_notice(&self.catalog, product?)?;
+        Some([("keystead-notice", HeaderValue::try_from(notice).ok()?)])
     }
 }
 
 fn respond(reply: Reply) -> Response {
-    (reply.is_replay.then_some([("idempotent-replayed", "true")]), Json(reply.document)).into_response()
+    (replayed(reply.is_replay), Json(reply.document)).into_response()
+}
+
+pub fn replayed(is_replay: bool) -> Option<[(&'static str, &'static str); 1]> {
+    is_replay.then_some([("idempotent-replayed", "true")])
 }

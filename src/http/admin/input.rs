@@ -67,12 +67,18 @@ impl FromRequest<App> for Changes {
 impl Changes {
     /// Of a whole record, only what differs from `shown` counts.
     pub fn to<T: DeserializeOwned>(self, shown: &impl Serialize) -> Result<T, Rejection> {
-        let (Self(mut sent), shown) = (self, json!(shown));
+        let Self(mut sent) = self;
         if sent.contains_key("id") {
-            sent.retain(|name, value| shown.get(name) != Some(value));
+            drop_unchanged(&mut sent, shown);
         }
         parse_body(Value::from(sent).to_string().as_bytes())
     }
+}
+
+/// For a record that is sent back whole.
+pub fn drop_unchanged(sent: &mut Map<String, Value>, shown: &impl Serialize) {
+    let shown = json!(shown);
+    sent.retain(|name, value| shown.get(name) != Some(value));
 }
 
 /// The body as a `T`, and as it was sent.

@@ -2,10 +2,10 @@
 
 use axum::extract::{FromRequest, Request};
 use serde::Deserialize;
-use serde_json::{Map, Value, json};
+use serde_json::{Map, Value};
 use utoipa::ToSchema;
 
-use super::input::{End, clearable, parse_body, read_json};
+use super::input::{End, clearable, drop_unchanged, parse_body, read_json};
 use crate::domain::amount::Amount;
 use crate::domain::customer::CustomerRef;
 use crate::domain::ledger::Price;
@@ -37,7 +37,7 @@ pub struct NewLicense {
     customer_external_id: Option<String>,
     /// By default the customer's.
     name: Option<String>,
-    /// By default the customer's.
+    /// By default the customer's. With no customer named, the license goes to the one who has it, or to a new one.
     email: Option<String>,
     company: Option<String>,
     /// Your order or transaction number.
@@ -66,16 +66,18 @@ pub struct NewLicense {
     send_mail: bool,
 }
 
+pub fn customer_ref(id: Option<i64>, external_id: Option<String>) -> Result<Option<CustomerRef>, Problem> {
+    if id.is_some() && external_id.is_some() {
+        return Err(Problem::new("customer_id", "and customer_external_id exclude each other"));
+    }
+    Ok(id.map(CustomerRef::Id).or(external_id.map(CustomerRef::External)))
+}
+
 impl TryFrom<NewLicense> for Task {
     type Error = Problem;
 
     fn try_from(new: NewLicense) -> Result<Self, Problem> {
-        let customer = match (new.customer_id, new.customer_external_id) {
-            (Some(_), Some(_)) => {
-                return Err(Problem::new("customer_id", "and customer_external_id exclude each other"));
-            }
-            (id, external_id) => id.map(CustomerRef::Id).or(external_id.map(CustomerRef::External)),
-        };
+        let customer = customer_ref(new.customer_id, new.customer_external_id)?;
         let fields = LicenseEdit {
             plan: new.plan,
             product: new.product,
@@ -164,8 +166,8 @@ impl SentEdit {
             Self::Fields(edit) => return Ok(edit.clone().of(license)),
             Self::Record(sent) => sent.clone(),
         };
-        let shown = json!(LicenseView::new(license, now));
-        sent.retain(|name, value| !DERIVED.contains(&name.as_str()) && shown.get(name) != Some(value));
+        drop_unchanged(&mut sent, &LicenseView::new(license, now));
+        sent.retain(|name, _| !DERIVED.contains(&name.as_str()));
         // In a license, null is how unlimited seats read.
         if let Some(seats @ Value::Null) = sent.get_mut("seats") {
             *seats = "unlimited".into();

@@ -51,7 +51,8 @@ list_of!(LicenseList, LicenseView);
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
 struct Filter {
-    /// The start of a key, email, order, site or fingerprint, or of words in a name or company.
+    /// The start of a key, email, order, site, fingerprint or machine's name, or of words in a name or company. Also a
+    /// key's last five characters, or an email's domain.
     q: Option<String>,
     /// One whole key, in any letter case. It takes no other filter.
     key: Option<String>,

@@ -3,6 +3,7 @@
 mod access;
 mod activations;
 mod api_keys;
+mod batches;
 mod customers;
 mod idempotency;
 mod input;
@@ -15,6 +16,7 @@ mod release_uploads;
 mod releases;
 mod reports;
 mod stores;
+mod support;
 mod transfers;
 mod usage;
 mod webhooks;
@@ -38,6 +40,8 @@ pub fn api() -> OpenApiRouter<App> {
         plans::routes(),
         customers::routes(),
         licenses::routes(),
+        support::routes(),
+        batches::routes(),
         activations::routes(),
         usage::routes(),
         transfers::routes(),

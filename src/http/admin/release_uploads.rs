@@ -11,7 +11,7 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::access::Admin;
-use super::idempotency::IdempotencyKey;
+use super::idempotency::{IdempotencyKey, replayed};
 use super::input::{Params, Start};
 use super::{Fault, PREFIX};
 use crate::domain::release::{Channel, Rollout};
@@ -69,23 +69,24 @@ struct Upload {
     request_body(content(("application/zip"), ("application/octet-stream"), ("multipart/form-data"))),
     responses((status = 201, description = "The release.", body = ReleaseView)))]
 async fn upload_release(
-    Admin { app, actor, .. }: Admin,
+    admin: Admin,
     caller: Caller,
     Params(upload): Params<Upload>,
     IdempotencyKey { key }: IdempotencyKey,
     headers: HeaderMap,
     body: Body,
 ) -> Result<Response, Fault> {
+    let Admin { app, actor, .. } = &admin;
     let platform = upload.platform.as_deref().map(str::parse).transpose();
     let platform = platform.map_err(|message| Problem { field: "platform", message })?;
     caller.lift_deadline();
     let (inputs, notes) = match multer::parse_boundary(header(&headers, "content-type").unwrap_or_default()) {
-        Ok(boundary) => read_form(&app, FormParts::new(body, boundary, app.settings.max_upload_bytes)?).await?,
+        Ok(boundary) => read_form(app, FormParts::new(body, boundary, app.settings.max_upload_bytes)?).await?,
         Err(_) if body.size_hint().lower() > app.settings.max_upload_bytes => {
             return Err(body::too_large(app.settings.max_upload_bytes).into());
         }
         Err(_) => {
-            let file = body::spool(&app, body.into_data_stream()).await?;
+            let file = body::spool(app, body.into_data_stream()).await?;
             (vec![Input::uploaded(&upload.name.unwrap_or_default(), file)], None)
         }
     };
@@ -99,10 +100,10 @@ async fn upload_release(
         idempotency_key: key,
     };
     let Published { release, is_replay } =
-        Box::pin(submissions::publish(&app, &actor, submission, NO_PROGRESS)).await?;
+        Box::pin(submissions::publish(app, actor, submission, NO_PROGRESS)).await?;
     let location = [(LOCATION, format!("{}{PREFIX}/releases/{}", app.base_path(), release.id))];
-    let replayed = is_replay.then_some([("idempotent-replayed", "true")]);
-    Ok((StatusCode::CREATED, location, replayed, Json(release)).into_response())
+    let notice = admin.notice(Some(&release.product));
+    Ok((StatusCode::CREATED, location, replayed(is_replay), notice, Json(release)).into_response())
 }
 
 async fn read_form(app: &App, mut parts: FormParts) -> Result<(Vec<Input>, Option<String>), Rejection> {

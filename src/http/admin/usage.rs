@@ -10,12 +10,12 @@ use super::idempotency::IdempotencyKey;
 use super::input::{Body, Id};
 use crate::domain::amount::Amount;
 use crate::domain::customer::CustomerRef;
-use crate::domain::license::License;
+use crate::domain::license::{License, LicenseRef};
 use crate::domain::meter::{self, Allocation, Usage};
 use crate::domain::text::Problem;
-use crate::service::licensing::usage::{self, Account, Report};
+use crate::service::licensing::usage;
 use crate::service::sales::customers;
-use crate::service::{App, Entity, Error};
+use crate::service::App;
 
 pub fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::default().routes(routes!(get_license_usage, count_license_usage)).routes(routes!(get_customer_usage))
@@ -91,15 +91,6 @@ async fn count_license_usage(
         (None, Some(Amount(amount))) => Usage::Set(amount),
         _ => return Err(Problem::new("add", "or set is required, and only one of them").into()),
     };
-    if !admin.license(id).await?.terms.features.contains_key(&feature) {
-        return Err(Error::NotFound(Entity::Feature).into());
-    }
-    let report = Report {
-        actor: admin.actor,
-        account: Account::License(id),
-        feature: feature.clone(),
-        usage,
-        idempotency_key: key,
-    };
-    Ok(Json((feature.as_str(), usage::report(&admin.app, report).await?).into()))
+    let meter = usage::correct(&admin.app, &admin.actor, LicenseRef::Id(id), &feature, usage, key).await?;
+    Ok(Json((feature.as_str(), meter).into()))
 }

@@ -171,6 +171,8 @@ fn refusal_status(refusal: &Refusal) -> StatusCode {
     use Refusal::*;
     match refusal {
         Revoked
+        | NoTrial
+        | TrialUsed
         | Suspended
         | Expired
         | SeatPinned

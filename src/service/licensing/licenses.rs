@@ -64,6 +64,9 @@ pub async fn edit(
     if let Some(plan) = &edit.plan {
         let plan = change.catalog.plan(plan)?;
         plan.ensure_for(edit.product.as_ref().unwrap_or(&before.product))?;
+        if before.plan.as_ref() != Some(&plan.id) {
+            change.catalog.ensure_on_sale(Some(&plan.id), None)?;
+        }
         license.change_plan(plan, change.now);
     }
     let sets_state = edit.state.is_some();
@@ -166,6 +169,21 @@ async fn stage_renewal(
     if let Some(price) = price.filter(|_| license != before) {
         revenue::book_price(change, &license, price).await?;
     }
+    Ok(license)
+}
+
+/// Lets the license move once more than it could.
+pub async fn grant_transfer(app: &App, actor: &Actor, license: LicenseRef<'_>) -> Result<License> {
+    let mut change = Change::begin(app, actor).await?;
+    let license = grant_transfer_in(&mut change, license).await?;
+    change.commit().await?;
+    Ok(license)
+}
+
+pub(in crate::service) async fn grant_transfer_in(change: &mut Change<'_>, wanted: LicenseRef<'_>) -> Result<License> {
+    let mut license = change.lock_with_all_seats(wanted).await?;
+    license.grant_transfer()?;
+    change.edit(EventKind::TransferGranted, &license, json!({ "transfers_left": license.transfers_left() }))?;
     Ok(license)
 }
 

@@ -36,6 +36,10 @@ pub struct Machine<'a> {
 impl<'a> Machine<'a> {
     pub fn check(self) -> Result<(), Problem> {
         text::check_name("key", key::trim(self.key))?;
+        self.check_without_key()
+    }
+
+    pub fn check_without_key(self) -> Result<(), Problem> {
         text::check_name("product", self.product)?;
         text::check_name("fingerprint", self.fingerprint)?;
         text::check_free("nonce", self.nonce.unwrap_or_default(), MAX_NAME)

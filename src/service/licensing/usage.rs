@@ -2,10 +2,11 @@
 
 use serde_json::json;
 
+use super::look_up;
 use crate::domain::amount::Amount;
 use crate::domain::customer::{Customer, CustomerRef};
 use crate::domain::event::{Actor, EventKind};
-use crate::domain::license::License;
+use crate::domain::license::{License, LicenseRef};
 use crate::domain::meter::{self, Allocation, Usage};
 use crate::domain::seat::SeatQuery;
 use crate::domain::text;
@@ -14,7 +15,7 @@ use crate::service::runtime::batch::{self, Batched, Lane};
 use crate::service::runtime::change::Change;
 use crate::service::runtime::idempotency;
 use crate::service::sales::customers;
-use crate::service::{App, Error, Result};
+use crate::service::{App, Entity, Error, Result};
 use crate::store;
 use crate::store::licenses::Selection;
 use crate::store::usage_receipts::Receipt;
@@ -51,6 +52,23 @@ pub async fn report(app: &App, report: Report) -> Result<Allocation> {
         text::check_name("Idempotency-Key", key)?;
     }
     batch::submit(app, report).await?
+}
+
+/// An operator's word on one license's meter.
+pub async fn correct(
+    app: &App,
+    actor: &Actor,
+    license: LicenseRef<'_>,
+    feature: &str,
+    usage: Usage,
+    idempotency_key: Option<String>,
+) -> Result<Allocation> {
+    let license = look_up::find_with(app, license, SeatQuery::COUNTS).await?.license;
+    if !license.terms.features.contains_key(feature) {
+        return Err(Error::NotFound(Entity::Feature));
+    }
+    let (actor, account, feature) = (actor.clone(), Account::License(license.id), feature.to_owned());
+    report(app, Report { actor, account, feature, usage, idempotency_key }).await
 }
 
 fn is_on(license: &License, plan: Option<&str>) -> bool {

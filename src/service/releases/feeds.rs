@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::downloads::{self, LINK_LIFE};
+use super::link_keys;
 use crate::crypto::sealing::same_secret;
 use crate::domain::event::Actor;
 use crate::domain::license::{License, LicenseRef};
@@ -60,20 +61,21 @@ pub async fn open_link(app: &App, product: &str, token: &str) -> Result<Feed> {
         return Ok(feed);
     }
     let bytes = hex::decode(token).map_err(|_| Error::Denied)?;
-    let (&[license_id, expiry, ..], _) = bytes.as_chunks::<8>() else { return Err(Error::Denied) };
+    let (&[license_id, expiry, key_tag, ..], _) = bytes.as_chunks::<8>() else { return Err(Error::Denied) };
     let (license_id, expiry) = (i64::from_be_bytes(license_id), i64::from_be_bytes(expiry));
-    if !same_secret(&bytes, signed_claim(app, product, license_id, expiry)) {
+    if !same_secret(&bytes, signed_claim(app, product, license_id, expiry, key_tag)) {
         return Err(Error::Denied);
     }
     if expiry <= app.now().timestamp() {
         return Err(Refusal::LinkExpired.into());
     }
     let found = look_up::find_with(app, LicenseRef::Id(license_id), SeatQuery::COUNTS).await?;
+    link_keys::ensure_same(app, &found.license, key_tag)?;
     if found.license.product == product { Feed::licensed(app, found) } else { Err(Error::Denied) }
 }
 
-fn signed_claim(app: &App, product: &str, license_id: i64, expiry: i64) -> Vec<u8> {
-    let claim = [license_id.to_be_bytes(), expiry.to_be_bytes()].concat();
+fn signed_claim(app: &App, product: &str, license_id: i64, expiry: i64, key_tag: [u8; 8]) -> Vec<u8> {
+    let claim = [license_id.to_be_bytes(), expiry.to_be_bytes(), key_tag].concat();
     let tag = app.sealer.tag("feed download", &[&claim, product.as_bytes()].concat());
     [&claim, &tag[..16]].concat()
 }
@@ -135,7 +137,7 @@ impl Feed {
     /// It is hex, so that nothing in it looks like a version or a processor.
     pub fn link_token(&self) -> String {
         let expiry = (self.now + LINK_LIFE).timestamp();
-        let signed = |license: &License| hex::encode(signed_claim(&self.app, &self.product, license.id, expiry));
+        let signed = |license: &License| { hex::encode(signed_claim(&self.app, &self.product, license.id, expiry, link_keys::tag(&self.app, license))) };
         self.license.as_ref().map_or_else(|| NO_CREDENTIAL.to_owned(), signed)
     }
 

@@ -10,7 +10,7 @@ use super::catalog_cache::{self, Catalog};
 use super::secrets;
 use crate::domain::event::{Actor, Event, EventKind};
 use crate::domain::key;
-use crate::domain::license::{License, LicenseRef, fold_key};
+use crate::domain::license::{License, LicenseRef, State, fold_key};
 use crate::domain::mail::MailKind;
 use crate::domain::seat::{GrantedSeat, Seat, SeatQuery, Via};
 use crate::domain::time::Time;
@@ -80,6 +80,17 @@ impl<'a> Change<'a> {
 
     /// A license with many seats comes without them, since others wait for its lock.
     pub async fn lock(&mut self, wanted: LicenseRef<'_>) -> Result<License> {
+        let license = self.lock_even_retired(wanted).await?;
+        // A script that still has the old key must learn that its renewal or revocation reached no license.
+        if license.state == State::Revoked
+            && let Some(id) = store::licenses::retired_from(self.conn(), license.id).await?
+        {
+            return Err(Error::Conflict(format!("a reissue replaced this key; use the new key of license {id}")));
+        }
+        Ok(license)
+    }
+
+    async fn lock_even_retired(&mut self, wanted: LicenseRef<'_>) -> Result<License> {
         let by_key = |key| Selection { folded_keys: vec![fold_key(key)], ..Selection::default() };
         let selections = match wanted {
             LicenseRef::Id(id) => vec![Selection { ids: vec![id], ..Selection::default() }],
@@ -99,7 +110,7 @@ impl<'a> Change<'a> {
 
     /// The same, with the seats that these names hold.
     pub async fn lock_with_seats(&mut self, wanted: LicenseRef<'_>, names: &[&str]) -> Result<License> {
-        let id = self.lock(wanted).await?.id;
+        let id = self.lock_even_retired(wanted).await?.id;
         self.read_named_seats(names.iter().map(|name| (id, SeatQuery::named(name, Via::Site))).collect()).await?;
         self.held_by_id(id).cloned().ok_or(Error::NO_LICENSE)
     }

@@ -52,7 +52,7 @@ pub enum Error {
     Refused(#[from] Refusal),
     #[error("access denied")]
     Denied,
-    #[error("too many failed attempts; try again in {retry_after} s")]
+    #[error("too many attempts; try again in {retry_after} s")]
     RateLimited { retry_after: u64 },
     /// Worth retrying, and never a verdict on a license. `contended`: a lock was in the way.
     #[error("the service is unavailable: {cause}")]

@@ -5,7 +5,6 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::change::Change;
-use crate::domain::event::Actor;
 use crate::domain::text;
 use crate::service::{Error, Result};
 use crate::store;
@@ -35,7 +34,7 @@ pub async fn claim<T: DeserializeOwned>(
     if earlier.request_tag != tag {
         return Err(reused_key());
     }
-    serde_json::from_slice(&app.unseal(&place(&actor, idempotent), &earlier.sealed_reply)?)
+    serde_json::from_slice(&app.unseal(&place(&actor.name, &idempotent.key), &earlier.sealed_reply)?)
         .map(Some)
         .map_err(Error::internal)
 }
@@ -48,7 +47,7 @@ pub async fn remember(
 ) -> Result<()> {
     let Some(idempotent) = idempotent else { return Ok(()) };
     let (actor, reply) = (change.actor.clone(), serde_json::to_vec(reply).map_err(Error::internal)?);
-    let sealed = change.app.sealer.seal(&place(&actor, idempotent), &reply);
+    let sealed = change.app.sealer.seal(&place(&actor.name, &idempotent.key), &reply);
     Ok(store::idempotency_keys::fill(change.conn(), &actor.name, &idempotent.key, &sealed).await?)
 }
 
@@ -56,6 +55,25 @@ pub fn reused_key() -> Error {
     Error::Conflict("this Idempotency-Key was used for another request".to_owned())
 }
 
-fn place(actor: &Actor, idempotent: &IdempotentRequest) -> String {
-    format!("reply:{}\0{}", actor.name, idempotent.key)
+/// Lets `rewrite` replace any stored reply, which it gets as JSON text.
+pub async fn rewrite_replies(change: &mut Change<'_>, rewrite: impl Fn(&str) -> Option<String>) -> Result<()> {
+    let (mut owner, mut key) = (String::new(), String::new());
+    loop {
+        let replies = store::idempotency_keys::after(change.conn(), &owner, &key, 50).await?;
+        if replies.is_empty() {
+            return Ok(());
+        }
+        for (next_owner, next_key, sealed) in replies {
+            (owner, key) = (next_owner, next_key);
+            let place = place(&owner, &key);
+            if let Some(reply) = rewrite(&change.app.unseal_text(&place, &sealed)?) {
+                let sealed = change.app.sealer.seal(&place, reply.as_bytes());
+                store::idempotency_keys::fill(change.conn(), &owner, &key, &sealed).await?;
+            }
+        }
+    }
+}
+
+fn place(owner: &str, key: &str) -> String {
+    format!("reply:{owner}\0{key}")
 }

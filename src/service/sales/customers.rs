@@ -26,7 +26,7 @@ pub async fn find(app: &App, customer: &CustomerRef) -> Result<Customer> {
     store::customers::find(&app.pool, &[customer]).await?.pop().ok_or(UNKNOWN)
 }
 
-/// `search` is the start of an external id, a name or an email.
+/// `search` is the start of an external id, a name or an email, or an email's domain.
 pub async fn list(app: &App, search: Option<&str>, page: PageRequest) -> Result<Page<Customer>> {
     let search = search.map(str::trim).filter(|text| !text.is_empty()).map(|text| make_storable(text, 255));
     Ok(store::customers::list(&app.pool, search.as_deref(), page).await?)
@@ -166,7 +166,7 @@ async fn insert(change: &mut Change<'_>, external_id: Option<&str>, contact: &Co
 }
 
 fn record(change: &mut Change, kind: EventKind, topic: Topic, verb: &str, customer: &Customer) {
-    let name = customer.external_id.clone().unwrap_or_else(|| customer.id.to_string());
+    let name = customer.label();
     change.audit(kind, &name, json!({ "customer_id": customer.id, "name": customer.name, "email": customer.email }));
     change.announce(topic, || (format!("Customer {name} was {verb}."), json!(customer)));
 }

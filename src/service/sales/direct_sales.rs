@@ -85,6 +85,7 @@ async fn issue(
     customer: &Customer,
     plan: &str,
 ) -> Result<License> {
+    change.catalog.ensure_on_sale(Some(plan), None)?;
     let fields = LicenseEdit { plan: Some(plan.to_owned()), ..LicenseEdit::default() };
     let mut license = issuing::prepare(&mut change, None, Some(customer), fields).await?;
     // No machine will activate it, so a trial starts at once.

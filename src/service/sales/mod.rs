@@ -1,5 +1,6 @@
 //! Customers, what they buy, and the ledger.
 
+pub mod attaching;
 pub mod customers;
 pub mod direct_sales;
 pub mod marketplace;

@@ -12,7 +12,7 @@ type Sql = QueryBuilder<Postgres>;
 /// The ids of the matching licenses, in the query's order.
 pub async fn matching_ids(db: impl Db<'_>, query: &LicenseQuery, now: Time) -> Result<Vec<i64>> {
     let mut sql = Sql::new("SELECT l.id FROM licenses l, (SELECT ");
-    sql.push_bind(now).push(" AS now) clock WHERE (").push(if query.any && !query.criteria.is_empty() {
+    sql.push_bind(now).push(" AS now) clock WHERE l.retired_from IS NULL AND (").push(if query.any && !query.criteria.is_empty() {
         "false"
     } else {
         "true"

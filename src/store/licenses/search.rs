@@ -6,7 +6,7 @@ use super::columns::{LicenseRow, select};
 use crate::domain::license::{License, LicenseFilter, Standing, fold_key};
 use crate::domain::page::{Page, PageRequest};
 use crate::domain::seat::SeatQuery;
-use crate::domain::site;
+use crate::domain::{search, site};
 use crate::domain::time::Time;
 use crate::store::rows::{self, starts_with};
 use crate::store::{Db, Pool, Result};
@@ -67,18 +67,41 @@ pub async fn ids(db: impl Db<'_>, filter: &LicenseFilter, now: Time) -> Result<V
 /// A condition on `l`, around its one parameter.
 type Condition = (&'static str, String, &'static str);
 
-/// One for each field that `text` could match. `seat` is how the caller wants the seats looked at.
-fn conditions(text: &str, seat: (&'static str, &'static str)) -> impl Iterator<Item = Condition> {
+/// How the seats are looked at: for each license in turn, or through an index of all seats.
+#[derive(Clone, Copy)]
+enum Seats {
+    OfEach,
+    ByIndex,
+}
+
+/// One for each field that `text` could match.
+fn conditions(text: &str, seats: Seats) -> impl Iterator<Item = Condition> {
     let words: Vec<_> = text.split_whitespace().map(|word| format!("'{}':*", word.replace('\'', "''"))).collect();
     let is_words = !text.contains(['@', '\\']) && text.chars().any(char::is_alphanumeric);
     let names = "to_tsvector('simple', l.owner_name || ' ' || l.company) @@ to_tsquery('simple', ";
+    let order = |start: &str| ("l.order_ref <> '' AND lower(l.order_ref) LIKE lower(", starts_with(start), ")");
+    let domain = r#"l.email <> '' AND lower(split_part(l.email, '@', 2)) COLLATE "C" = lower("#;
+    let (name, label) = match seats {
+        Seats::OfEach => (
+            ("(SELECT bool_or(search_name LIKE ", ") FROM activations WHERE license_id = l.id)"),
+            ("(SELECT bool_or(lower(label) LIKE lower(", ")) FROM activations WHERE license_id = l.id)"),
+        ),
+        Seats::ByIndex => (
+            ("l.id = ANY (ARRAY(SELECT license_id FROM activations WHERE search_name LIKE ", "))"),
+            ("l.id = ANY (ARRAY(SELECT license_id FROM activations WHERE label <> '' AND lower(label) LIKE lower(", ")))"),
+        ),
+    };
     let site = site::search_form(text);
     let conditions = [
         Some(("l.key_folded LIKE ", starts_with(&fold_key(text)), "")),
+        search::key_ending(text).map(|ending| ("right(l.key_folded, 5) = ", ending, "")),
         Some(("l.email <> '' AND lower(l.email) LIKE lower(", starts_with(text), ")")),
-        Some(("l.order_ref <> '' AND lower(l.order_ref) LIKE lower(", starts_with(text), ")")),
+        search::email_domain(text).map(|name| (domain, name.to_owned(), ")")),
+        Some(order(text)),
+        search::other_order_spelling(text).map(|other| order(&other)),
         Some(("l.customer_id = (SELECT id FROM customers WHERE external_id = ", text.to_owned(), ")")),
-        (!site.is_empty()).then(|| (seat.0, starts_with(&site), seat.1)),
+        (!site.is_empty()).then(|| (name.0, starts_with(&site), name.1)),
+        Some((label.0, starts_with(text), label.1)),
         is_words.then(|| (names, words.join(" & "), ")")),
     ];
     conditions.into_iter().flatten()
@@ -89,8 +112,7 @@ fn push_recent_matches(query: &mut Sql, text: &str, filter: &LicenseFilter, page
     query.push(" AND l.id = ANY (ARRAY(SELECT l.id FROM ");
     rows::push_recent(query, "licenses", page);
     query.push(" l WHERE (false");
-    let seat = ("(SELECT bool_or(search_name LIKE ", ") FROM activations WHERE license_id = l.id)");
-    for (before, value, after) in conditions(text, seat) {
+    for (before, value, after) in conditions(text, Seats::OfEach) {
         query.push(" OR ").push(before).push_bind(value).push(after);
     }
     query.push(")");
@@ -102,8 +124,7 @@ fn push_recent_matches(query: &mut Sql, text: &str, filter: &LicenseFilter, page
 /// The `+ 0` keeps the planner from walking the ids instead, which reads every row when few match.
 fn push_all_matches(query: &mut Sql, text: &str, filter: &LicenseFilter, page: PageRequest, now: Time) {
     query.push(" AND l.id = ANY ('{}'::bigint[]");
-    let seat = ("l.id = ANY (ARRAY(SELECT license_id FROM activations WHERE search_name LIKE ", "))");
-    for (before, value, after) in conditions(text, seat) {
+    for (before, value, after) in conditions(text, Seats::ByIndex) {
         query.push(" || ARRAY(SELECT l.id FROM licenses l WHERE ").push(before).push_bind(value).push(after);
         push_filter(query, filter, now);
         query.push(" AND l.id + 0 < ").push_bind(page.below());
@@ -114,6 +135,9 @@ fn push_all_matches(query: &mut Sql, text: &str, filter: &LicenseFilter, page: P
 
 /// Adds ` AND …` for every part of the filter but its search text.
 fn push_filter(query: &mut Sql, filter: &LicenseFilter, now: Time) {
+    // Whoever pastes a retired key is shown what became of it.
+    query.push(" AND (l.retired_from IS NULL OR l.key_folded = ");
+    query.push_bind(filter.search.as_deref().map(fold_key)).push(")");
     if let Some(product) = &filter.product {
         query.push(" AND l.product = ").push_bind(product);
     }

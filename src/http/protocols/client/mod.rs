@@ -1,4 +1,4 @@
-//! The client API: six routes under `/v1`, and the public keys that verify their tokens.
+//! The client API: seven routes under `/v1`, and the public keys that verify their tokens.
 
 mod wire;
 
@@ -16,7 +16,7 @@ use utoipa_axum::routes;
 
 use self::wire::{
     Checked, ClientProblem, Deactivated, Granted, JsonWebKey, JsonWebKeySet, MachineRequest, MachineUpdatesRequest,
-    MachineUsageRequest, MeterReading, OfferedRelease, Updates,
+    MachineUsageRequest, MeterReading, OfferedRelease, TrialRequest, TrialStarted, Updates,
 };
 use crate::domain::amount::Amount;
 use crate::domain::product::ProductKind;
@@ -26,7 +26,8 @@ use crate::domain::text::Problem;
 use crate::http::server::caller::{self, Caller};
 use crate::http::server::rejection::{Code, Rejection};
 use crate::service::licensing::look_up::Found;
-use crate::service::licensing::machines::{self, Consumption};
+use crate::service::licensing::machines::{self, Consumption, Machine};
+use crate::service::licensing::trials::{self, Trial};
 use crate::service::releases::downloads;
 use crate::service::runtime::catalog_cache;
 use crate::service::{App, Entity, Error, Result};
@@ -45,6 +46,7 @@ pub fn api() -> OpenApiRouter<App> {
 
     OpenApiRouter::with_openapi(<Schemas as utoipa::OpenApi>::openapi())
         .routes(routes!(activate))
+        .routes(routes!(start_trial))
         .routes(routes!(validate))
         .routes(routes!(heartbeat))
         .routes(routes!(deactivate))
@@ -61,7 +63,18 @@ pub fn api() -> OpenApiRouter<App> {
 async fn activate(State(app): State<App>, caller: Caller, Checked(request): Checked<MachineRequest>) -> Response {
     let label = request.name.as_deref().unwrap_or_default();
     let token = machines::activate(&app, &caller.actor(ACTOR), request.machine(), label).await;
-    answer(&app, &request, token.map(|token| Granted { token })).await
+    answer(&app, request.machine(), token.map(|token| Granted { token })).await
+}
+
+/// Start a trial
+///
+/// It needs no key, and takes a seat. A machine gets one trial of a product; while that runs, it gets the same one again.
+#[utoipa::path(post, path = "/v1/trial", tag = TAG, security(()), request_body = TrialRequest,
+    responses((status = 200, description = "The trial's key and license", body = TrialStarted), Problems))]
+async fn start_trial(State(app): State<App>, caller: Caller, request: TrialRequest) -> Response {
+    let (plan, label) = (request.plan.as_deref(), request.name.as_deref().unwrap_or_default());
+    let trial = trials::start(&app, &caller.actor(ACTOR), request.machine(), plan, label).await;
+    answer(&app, request.machine(), trial.map(|Trial { key, token }| TrialStarted { key, token })).await
 }
 
 /// Confirm a seat
@@ -71,7 +84,7 @@ async fn activate(State(app): State<App>, caller: Caller, Checked(request): Chec
     responses((status = 200, description = "The license", body = Granted), Problems))]
 async fn validate(State(app): State<App>, caller: Caller, Checked(request): Checked<MachineRequest>) -> Response {
     let token = machines::validate(&app, &caller.actor(ACTOR), request.machine(), request.version.as_deref()).await;
-    answer(&app, &request, token.map(|token| Granted { token })).await
+    answer(&app, request.machine(), token.map(|token| Granted { token })).await
 }
 
 /// Renew a floating seat's lease
@@ -79,7 +92,7 @@ async fn validate(State(app): State<App>, caller: Caller, Checked(request): Chec
     responses((status = 200, description = "The license", body = Granted), Problems))]
 async fn heartbeat(State(app): State<App>, caller: Caller, Checked(request): Checked<MachineRequest>) -> Response {
     let token = machines::heartbeat(&app, &caller.actor(ACTOR), request.machine()).await;
-    answer(&app, &request, token.map(|token| Granted { token })).await
+    answer(&app, request.machine(), token.map(|token| Granted { token })).await
 }
 
 /// Give a seat back
@@ -87,7 +100,7 @@ async fn heartbeat(State(app): State<App>, caller: Caller, Checked(request): Che
     responses((status = 200, description = "The seat is free", body = Deactivated), Problems))]
 async fn deactivate(State(app): State<App>, caller: Caller, Checked(request): Checked<MachineRequest>) -> Response {
     let freed = machines::deactivate(&app, &caller.actor(ACTOR), request.machine()).await;
-    answer(&app, &request, freed.map(|()| Deactivated { deactivated: true })).await
+    answer(&app, request.machine(), freed.map(|()| Deactivated { deactivated: true })).await
 }
 
 /// Add to a meter
@@ -108,7 +121,7 @@ async fn usage(
     let reading = machines::consume(&app, &caller.actor(ACTOR), request.machine(), consumption).await.map(|meter| {
         MeterReading { limit: Amount(meter.total), used: Amount(meter.used), remaining: Amount(meter.available()) }
     });
-    answer(&app, &request, reading).await
+    answer(&app, request.machine(), reading).await
 }
 
 /// Look for a release
@@ -116,7 +129,7 @@ async fn usage(
     responses((status = 200, description = "What is released", body = Updates), Problems))]
 async fn updates(State(app): State<App>, caller: Caller, Checked(body): Checked<MachineUpdatesRequest>) -> Response {
     let found = machines::seated(&app, &caller.actor(ACTOR), body.request.machine()).await;
-    answer(&app, &body.request, found.and_then(|found| offer(&app, &found, &body))).await
+    answer(&app, body.request.machine(), found.and_then(|found| offer(&app, &found, &body))).await
 }
 
 fn offer(app: &App, found: &Found, body: &MachineUpdatesRequest) -> Result<Updates> {
@@ -172,16 +185,16 @@ async fn public_keys(State(app): State<App>) -> Result<Response, Rejection> {
     Ok(([(CACHE_CONTROL, "no-cache")], Json(JsonWebKeySet { keys: keys.collect() })).into_response())
 }
 
-async fn answer(app: &App, request: &MachineRequest, outcome: Result<impl Serialize>) -> Response {
+async fn answer(app: &App, machine: Machine<'_>, outcome: Result<impl Serialize>) -> Response {
     match outcome {
         Ok(reply) => Json(reply).into_response(),
         // Boxed, so that the rare path does not enlarge every request's future.
-        Err(error) => Box::pin(refuse(app, request, error)).await,
+        Err(error) => Box::pin(refuse(app, machine, error)).await,
     }
 }
 
 /// What the license says is signed. What the server or the request got wrong is not.
-async fn refuse(app: &App, request: &MachineRequest, error: Error) -> Response {
+async fn refuse(app: &App, machine: Machine<'_>, error: Error) -> Response {
     let mut rejection = Rejection::from(error.clone());
     match error {
         // However the seats are taken, an app has one thing to do about it.
@@ -192,7 +205,7 @@ async fn refuse(app: &App, request: &MachineRequest, error: Error) -> Response {
         Error::Refused(_) | Error::NotFound(Entity::License) => {}
         _ => return rejection.into_problem(),
     }
-    match machines::prove_refusal(app, request.machine(), rejection.code.as_str()).await {
+    match machines::prove_refusal(app, machine, rejection.code.as_str()).await {
         Ok(proof) => rejection.into_problem_with([("proof", proof)]),
         Err(error) => Rejection::from(error).into_problem(),
     }

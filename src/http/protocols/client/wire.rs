@@ -2,6 +2,7 @@
 
 use axum::Json;
 use axum::extract::{FromRequest, Request};
+use bytes::Bytes;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -70,6 +71,42 @@ pub struct MachineUpdatesRequest {
     pub platform: Option<serde_json::Value>,
 }
 
+#[derive(Deserialize, ToSchema)]
+pub struct TrialRequest {
+    #[schema(min_length = 1, max_length = 255)]
+    product: String,
+    /// Any stable name for the machine.
+    #[schema(min_length = 1, max_length = 255)]
+    fingerprint: String,
+    /// A plan with `self_trial`. By default the product's first such plan, in the order of ids.
+    pub plan: Option<String>,
+    /// Fresh random text, which comes back signed.
+    #[schema(max_length = 255)]
+    nonce: Option<String>,
+    /// The `kid` of each public key that the app has.
+    trusted_keys: Option<Vec<String>>,
+    /// A label for the seat, such as the host name.
+    pub name: Option<String>,
+}
+
+impl TrialRequest {
+    /// Its key is empty.
+    pub fn machine(&self) -> Machine<'_> {
+        let (nonce, trusted_keys) = (self.nonce.as_deref(), self.trusted_keys.as_deref().unwrap_or_default());
+        Machine { key: "", product: &self.product, fingerprint: &self.fingerprint, nonce, trusted_keys }
+    }
+}
+
+impl FromRequest<App> for TrialRequest {
+    type Rejection = Rejection;
+
+    async fn from_request(request: Request, app: &App) -> Result<Self, Rejection> {
+        let parsed: Self = parse(&read_object(request, app).await?)?;
+        parsed.machine().check_without_key()?;
+        Ok(parsed)
+    }
+}
+
 /// A request's JSON, whatever its `Content-Type` says.
 pub struct Checked<T>(pub T);
 
@@ -77,16 +114,21 @@ impl<T: DeserializeOwned + AsRef<MachineRequest>> FromRequest<App> for Checked<T
     type Rejection = Rejection;
 
     async fn from_request(request: Request, app: &App) -> Result<Self, Rejection> {
-        let bytes = body::read(app, request.into_body(), body::LIMIT).await?;
-        let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes);
-        if !bytes.trim_ascii_start().starts_with(b"{") {
-            return Err(Rejection::bad_request("The request body must be a JSON object."));
-        }
+        let bytes = &read_object(request, app).await?;
         // A flattened member's error has no name in it, so those members are read again on their own.
         let parsed: T = parse(bytes).map_err(|error| parse::<MachineRequest>(bytes).err().unwrap_or(error))?;
         parsed.as_ref().machine().check()?;
         Ok(Self(parsed))
     }
+}
+
+async fn read_object(request: Request, app: &App) -> Result<Bytes, Rejection> {
+    let bytes = body::read(app, request.into_body(), body::LIMIT).await?;
+    let bytes = bytes.slice_ref(bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes));
+    if !bytes.trim_ascii_start().starts_with(b"{") {
+        return Err(Rejection::bad_request("The request body must be a JSON object."));
+    }
+    Ok(bytes)
 }
 
 fn parse<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, Rejection> {
@@ -117,6 +159,14 @@ impl AsRef<MachineRequest> for MachineUpdatesRequest {
 #[derive(Serialize, ToSchema)]
 pub struct Granted {
     /// An EdDSA JWT. Verify it with `/.well-known/jwks.json`: `aud` is the product, and `sub` the fingerprint.
+    pub token: String,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct TrialStarted {
+    /// The trial's license key, for every later request.
+    pub key: String,
+    /// As `/v1/activate` would return it for that key.
     pub token: String,
 }
 

@@ -43,10 +43,16 @@ pub async fn fulfil(change: &mut Change<'_>, files: Vec<File>) -> Result<()> {
         outcomes.push(order::outcome(&facts, &Mapping { plans: &catalog.plans, prices, sold_as: &order.memo.sold_as }));
         orders.push(order);
     }
-    let mut unheld = lock_unheld(change, &outcomes).await?;
-    for (place, (order, Outcome { grants, buyer, is_taken_back, .. })) in orders.iter().zip(&outcomes).enumerate() {
+    let pair = |(order, outcome): (&Order, &Outcome)| {
         let held: Vec<_> = holdings.iter().filter(|holding| holding.order_id == order.id).cloned().collect();
-        let partners = holding::partners(grants, &held);
+        (holding::partners(&outcome.grants, &held), held)
+    };
+    let pairs: Vec<_> = orders.iter().zip(&outcomes).map(pair).collect();
+    let grants = outcomes.iter().zip(&pairs).flat_map(|(outcome, (partners, _))| outcome.grants.iter().zip(partners));
+    let references: Vec<_> = grants.filter(|(_, partner)| partner.is_none()).map(|(grant, _)| &*grant.reference).collect();
+    let mut unheld = lock_unheld(change, &references).await?;
+    for (place, ((order, outcome), (partners, held))) in orders.iter().zip(&outcomes).zip(pairs).enumerate() {
+        let Outcome { grants, buyer, is_taken_back, .. } = outcome;
         for (grant, partner) in grants.iter().zip(&partners) {
             let holding = partner.map(|index| held[index].clone()).or_else(|| {
                 let earlier = unheld.iter().position(|license| holding::is_sale_of(grant, buyer, license))?;
@@ -105,11 +111,12 @@ async fn lock_holdings(change: &mut Change<'_>, files: &[File]) -> Result<Vec<Ho
     Ok(store::orders::holdings(change.conn(), &stored).await?)
 }
 
-/// Licenses that carry the reference of one of these sales, and that no order holds.
-async fn lock_unheld(change: &mut Change<'_>, outcomes: &[Outcome<'_>]) -> Result<Vec<License>> {
-    let references: Vec<_> =
-        outcomes.iter().flat_map(|outcome| &outcome.grants).map(|grant| &*grant.reference).collect();
-    let ids = store::orders::unheld_licenses(change.conn(), &references).await?;
+/// Licenses that carry one of these references, and that no order holds.
+async fn lock_unheld(change: &mut Change<'_>, references: &[&str]) -> Result<Vec<License>> {
+    if references.is_empty() {
+        return Ok(Vec::new());
+    }
+    let ids = store::orders::unheld_licenses(change.conn(), references).await?;
     if !ids.is_empty() {
         change.lock_all(&Selection { ids: ids.clone(), ..Selection::default() }, &SeatQuery::SHORT_LIST).await?;
     }
@@ -161,7 +168,7 @@ async fn link_customers(change: &mut Change<'_>, orders: &[Order], sales: &mut [
     let buyers: Vec<_> = unlinked.iter().map(|sale| (actor(&orders[sale.order]), &sale.license)).collect();
     let customers = customers::find_or_add_by_email(change, &buyers).await?;
     for (sale, customer) in unlinked.into_iter().zip(customers) {
-        (sale.license.customer_id, sale.license.customer_external_id) = (Some(customer.id), customer.external_id);
+        sale.license.set_customer(Some(&customer));
     }
     Ok(())
 }

@@ -48,7 +48,7 @@ pub async fn licenses(app: &App, order: &Order) -> Result<Vec<License>> {
 
 /// The order that sold a license, and whether its subscription will renew it.
 pub async fn that_sold(app: &App, license_id: i64) -> Result<Option<(i64, bool)>> {
-    Ok(store::orders::holding_of(&app.pool, license_id).await?.map(|holding| (holding.order_id, holding.renews)))
+    Ok(store::orders::holdings_of(&app.pool, &[license_id]).await?.pop().map(|holding| (holding.order_id, holding.renews)))
 }
 
 pub async fn events(app: &App, filter: &EventFilter, page: PageRequest) -> Result<Page<StoreEvent>> {
@@ -127,6 +127,12 @@ pub async fn receipt(app: &App, secret: &str) -> Result<Receipt> {
     if licenses.is_empty() {
         return Ok(Receipt::Waiting);
     }
-    licenses.retain(|license| !matches!(license.state, State::Blocked | State::Revoked));
+    // The page's link may be what leaked, so it never shows a reissued key.
+    let ids: Vec<_> = licenses.iter().map(|license| license.id).collect();
+    let retired = store::licenses::retired_keys(&app.pool, &ids).await?;
+    licenses.retain(|license| {
+        !matches!(license.state, State::Blocked | State::Revoked)
+            && retired.iter().all(|key| key.retired_from != license.id)
+    });
     Ok(if licenses.is_empty() { Receipt::Closed } else { Receipt::Keys(licenses) })
 }
