@@ -35,7 +35,7 @@ pub async fn show(context: &Context<'_>) -> anyhow::Result<Output> {
     let products: Vec<_> = catalog.products.values().collect();
     let plans: Vec<FlatPlan> = catalog.plans.values().cloned().map(Into::into).collect();
     let product_rows = products.iter().map(|product| {
-        let downloads = product.downloads.map_or("by header", |downloads| downloads.as_str());
+        let downloads = product.downloads_setting().map_or("by header", |downloads| downloads.as_str());
         [product.id.clone(), product.name.clone(), product.kind.to_string(), downloads.to_owned()]
     });
     let plan_rows = plans.iter().map(|plan| {

@@ -4,6 +4,7 @@ pub mod amount;
 pub mod api_key;
 pub mod customer;
 pub mod dates;
+pub mod edd;
 pub mod event;
 pub mod figures;
 #[cfg(test)]

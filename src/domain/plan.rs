@@ -127,11 +127,13 @@ pub struct Terms {
     pub policy: Policy,
     #[serde(skip_serializing_if = "is_default", deserialize_with = "deserialize_features")]
     pub features: BTreeMap<String, Feature>,
-    /// How many days before an expiry its holder is reminded. Licenses do not copy this, nor `renew_url`.
+    /// How many days before an expiry its holder is reminded. Licenses do not copy this, nor what follows.
     #[serde(skip_serializing_if = "is_default")]
     pub reminder_days: Vec<u32>,
     #[serde(skip_serializing_if = "is_default")]
     pub renew_url: Option<String>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub edd_price_id: Option<String>,
 }
 
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {
@@ -141,7 +143,7 @@ fn is_default<T: Default + PartialEq>(value: &T) -> bool {
 impl Terms {
     /// Without what is always read from the plan as it now is.
     pub fn for_license(&self) -> Self {
-        Self { reminder_days: Vec::new(), renew_url: None, ..self.clone() }
+        Self { reminder_days: Vec::new(), renew_url: None, edd_price_id: None, ..self.clone() }
     }
 
     pub fn check(&self) -> Result<(), Problem> {
@@ -165,6 +167,7 @@ impl Terms {
             return Err(Problem::new("reminder_days", "must be at most 10 numbers from 1 to 365"));
         }
         self.renew_url.iter().try_for_each(|url| text::check_url("renew_url", url))?;
+        self.edd_price_id.iter().try_for_each(|id| text::check_name("edd_price_id", id))?;
         if self.kind == Kind::Trial && self.duration_days.is_none() {
             return Err(Problem::new("duration_days", "is required for a trial"));
         }
@@ -274,6 +277,8 @@ pub struct FlatPlan {
     pub reminder_days: Vec<u32>,
     /// Where customers renew. Reminders and the portal link to it.
     pub renew_url: Option<String>,
+    /// The `price_id` in EDD Software Licensing's replies.
+    pub edd_price_id: Option<String>,
 }
 
 fn one_seat() -> SeatLimit {
@@ -304,6 +309,7 @@ impl From<FlatPlan> for Plan {
             features: flat.features,
             reminder_days: flat.reminder_days,
             renew_url: flat.renew_url,
+            edd_price_id: flat.edd_price_id,
         };
         let currency = flat.currency.to_ascii_uppercase();
         Self { id: flat.id, product: flat.product, seats: flat.seats.0, price: flat.price.0, currency, terms }
@@ -331,6 +337,7 @@ impl From<Plan> for FlatPlan {
             features: terms.features,
             reminder_days: terms.reminder_days,
             renew_url: terms.renew_url,
+            edd_price_id: terms.edd_price_id,
         }
     }
 }

@@ -1,5 +1,6 @@
 //! What a vendor sells.
 
+use super::edd::Edd;
 use super::release::app_version;
 use super::text::{self, Problem};
 use super::{text_enum, version};
@@ -45,10 +46,19 @@ pub struct Product {
     pub kind: ProductKind,
     /// The id of the key that signs this product's Engine v1 and Plesk payloads.
     pub signing_key: String,
-    /// Outranks each package's `Require License` header. Null leaves it to the header.
+    /// Outranks each package's `Require License` header. Null leaves it to the header, but with `edd` means `licensed`.
     pub downloads: Option<Downloads>,
     /// Publishing verifies signatures against them.
     pub update_keys: UpdateKeys,
+    /// Null: it is unknown to EDD Software Licensing's plugins.
+    pub edd: Option<Edd>,
+}
+
+impl Product {
+    /// `None` leaves it to each package's header. Packages that EDD served have no such header.
+    pub fn downloads_setting(&self) -> Option<Downloads> {
+        self.downloads.or(self.edd.as_ref().map(|_| Downloads::Licensed))
+    }
 }
 
 /// A product to create or update. What is absent stays as it is, or takes its default.
@@ -60,11 +70,14 @@ pub struct ProductDraft {
     /// `Some(None)` leaves it to the header again.
     pub downloads: Option<Option<Downloads>>,
     pub update_keys: Option<UpdateKeys>,
+    /// `Some(None)` removes it.
+    pub edd: Option<Option<Edd>>,
 }
 
 impl ProductDraft {
     pub fn check(&self) -> Result<(), Problem> {
         text::check_slug("id", &self.id)?;
+        self.edd.iter().flatten().try_for_each(Edd::check)?;
         self.name.as_deref().map_or(Ok(()), |name| text::check_name("name", name))
     }
 }

@@ -4,6 +4,7 @@ use sqlx::types::Json;
 
 use super::rows::{from_row, json_text};
 use super::{Conn, Db, Result};
+use crate::domain::edd::Edd;
 use crate::domain::plan::{Plan, Terms};
 use crate::domain::product::{Downloads, Product, ProductDraft, UpdateKeys};
 
@@ -14,6 +15,7 @@ from_row!(Product {
     signing_key,
     downloads: |setting: Option<&str>| setting.map(|setting| setting.parse().unwrap_or(Downloads::Licensed)),
     update_keys: |keys: Json<UpdateKeys>| keys.0,
+    edd: |edd: Option<Json<Edd>>| edd.map(|edd| edd.0),
 });
 from_row!(Plan { id, product, seats, price, currency, terms: |terms: Json<Terms>| terms.0 });
 
@@ -24,12 +26,19 @@ pub async fn all(db: impl Db<'_>) -> Result<Vec<Product>> {
 /// False if a product has that id already.
 pub async fn insert(db: impl Db<'_>, product: &Product) -> Result<bool> {
     let query = sqlx::query(
-        "INSERT INTO products (id, name, kind, signing_key, downloads, update_keys)
-         VALUES ($1, $2, $3, $4, $5, $6::json) ON CONFLICT DO NOTHING",
+        "INSERT INTO products (id, name, kind, signing_key, downloads, update_keys, edd)
+         VALUES ($1, $2, $3, $4, $5, $6::json, $7::json) ON CONFLICT (id) DO NOTHING",
     );
     let query = query.bind(&product.id).bind(&product.name).bind(product.kind.as_str()).bind(&product.signing_key);
     let query = query.bind(product.downloads.map(Downloads::as_str)).bind(json_text(&product.update_keys));
-    Ok(query.execute(db).await?.rows_affected() == 1)
+    Ok(query.bind(product.edd.as_ref().map(json_text)).execute(db).await?.rows_affected() == 1)
+}
+
+pub async fn with_edd_id(db: impl Db<'_>, edd_id: i64) -> Result<Option<String>> {
+    sqlx::query_scalar("SELECT id FROM products WHERE edd ->> 'id' = $1::bigint::text")
+        .bind(edd_id)
+        .fetch_optional(db)
+        .await
 }
 
 /// False if nothing differed. If the draft has a type, all the product's licenses get it.
@@ -38,13 +47,15 @@ pub async fn update(conn: &mut Conn, draft: &ProductDraft) -> Result<bool> {
     let query = sqlx::query(
         "UPDATE products
          SET name = coalesce($2, name), kind = coalesce($3, kind), downloads = CASE WHEN $4 THEN $5 ELSE downloads END,
-             update_keys = coalesce($6::json, update_keys)
+             update_keys = coalesce($6::json, update_keys), edd = CASE WHEN $7 THEN $8::json ELSE edd END
          WHERE id = $1 AND (name <> $2 OR kind <> $3 OR ($4 AND downloads IS DISTINCT FROM $5)
-                            OR update_keys::jsonb <> $6::json::jsonb)",
+                            OR update_keys::jsonb <> $6::json::jsonb OR ($7 AND edd::jsonb IS DISTINCT FROM $8::json::jsonb))",
     );
     let query = query.bind(&draft.id).bind(&draft.name).bind(kind);
     let query = query.bind(draft.downloads.is_some()).bind(draft.downloads.flatten().map(Downloads::as_str));
-    let changed = query.bind(draft.update_keys.as_ref().map(json_text)).execute(&mut *conn).await?.rows_affected() == 1;
+    let query = query.bind(draft.update_keys.as_ref().map(json_text));
+    let query = query.bind(draft.edd.is_some()).bind(draft.edd.as_ref().and_then(Option::as_ref).map(json_text));
+    let changed = query.execute(&mut *conn).await?.rows_affected() == 1;
     if kind.is_some() {
         let query = sqlx::query("UPDATE licenses SET package_type = $2 WHERE product = $1 AND package_type <> $2");
         query.bind(&draft.id).bind(kind).execute(conn).await?;

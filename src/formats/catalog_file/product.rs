@@ -3,6 +3,7 @@
 use serde::Deserialize;
 
 use super::{Environment, from_variable};
+use crate::domain::edd::Edd;
 use crate::domain::git_source::{Follow, GitSource};
 use crate::domain::product::{Downloads, ProductDraft, ProductKind, UpdateKeys};
 use crate::domain::text::Problem;
@@ -16,6 +17,7 @@ pub struct ProductEntry {
     kind: Option<ProductKind>,
     downloads: Option<DownloadsEntry>,
     update_keys: Option<UpdateKeys>,
+    edd: Option<Edd>,
     git: Option<GitEntry>,
 }
 
@@ -45,8 +47,14 @@ pub fn read(entry: ProductEntry, environment: Environment) -> Result<(ProductDra
         DownloadsEntry::Public => Some(Downloads::Public),
         DownloadsEntry::Header => None,
     });
-    let product =
-        ProductDraft { id: entry.id, name: entry.name, kind: entry.kind, downloads, update_keys: entry.update_keys };
+    let product = ProductDraft {
+        id: entry.id,
+        name: entry.name,
+        kind: entry.kind,
+        downloads,
+        update_keys: entry.update_keys,
+        edd: entry.edd.map(Some),
+    };
     product.check()?;
     Ok((product, entry.git.map(|git| git_source(git, environment)).transpose()?))
 }

@@ -10,6 +10,7 @@ use super::idempotency::{IdempotencyKey, Retryable};
 use super::input::{Changes, Id, clearable};
 use super::paging::{Listing, Paging, list_of};
 use super::{Answer, Fault};
+use crate::domain::edd::Edd;
 use crate::domain::product::{Downloads, Product, ProductDraft, ProductKind, UpdateKeys};
 use crate::service::App;
 use crate::service::admin_tasks::Task;
@@ -37,6 +38,8 @@ struct NewProduct {
     downloads: Option<Downloads>,
     /// The public keys that an app's updates are signed for.
     update_keys: Option<UpdateKeys>,
+    /// With it, `downloads` is `licensed` by default.
+    edd: Option<Edd>,
 }
 
 /// What is absent stays as it is.
@@ -54,6 +57,10 @@ struct ProductEdit {
     downloads: Option<Option<Downloads>>,
     /// Replaces all of them.
     update_keys: Option<UpdateKeys>,
+    /// Replaces all of it. Null removes it.
+    #[serde(default, deserialize_with = "clearable")]
+    #[schema(value_type = Option<Edd>)]
+    edd: Option<Option<Edd>>,
 }
 
 /// List products
@@ -74,6 +81,7 @@ async fn create_product(admin: Admin, Retryable(new, idempotent): Retryable<NewP
         kind: new.kind,
         downloads: new.downloads.map(Some),
         update_keys: new.update_keys,
+        edd: new.edd.map(Some),
     };
     admin.create("products", idempotent, Task::Product(draft)).await
 }
@@ -90,7 +98,13 @@ async fn get_product(admin: Admin, Id(id): Id<String>) -> Answer<Product> {
     request_body = ProductEdit, responses((status = 200, description = "The product.", body = Product)))]
 async fn edit_product(admin: Admin, Id(id): Id<String>, changes: Changes) -> Answer<Product> {
     let edit: ProductEdit = changes.to(admin.catalog.product(&id)?)?;
-    let draft =
-        ProductDraft { id, name: edit.name, kind: edit.kind, downloads: edit.downloads, update_keys: edit.update_keys };
+    let draft = ProductDraft {
+        id,
+        name: edit.name,
+        kind: edit.kind,
+        downloads: edit.downloads,
+        update_keys: edit.update_keys,
+        edd: edit.edd,
+    };
     Ok(Json(products::save(&admin.app, &admin.actor, &draft).await?))
 }

@@ -61,6 +61,9 @@ fn audit_save(change: &mut Change, draft: &ProductDraft) {
     if let Some(keys) = &draft.update_keys {
         detail["update_keys"] = json!(keys);
     }
+    if let Some(edd) = &draft.edd {
+        detail["edd"] = json!(edd);
+    }
     change.audit(EventKind::ProductSaved, &draft.id, detail);
 }
 
@@ -100,7 +103,18 @@ pub(in crate::service) async fn ensure(
 /// False if the product exists.
 pub(in crate::service) async fn insert(change: &mut Change<'_>, draft: &ProductDraft) -> Result<bool> {
     let product = drafted(change, draft)?;
+    if let Some(edd_id) = product.edd_id() {
+        ensure_edd_id_is_free(change, &product.id, edd_id).await?;
+    }
     Ok(store::products::insert(change.conn(), &product).await?)
+}
+
+async fn ensure_edd_id_is_free(change: &mut Change<'_>, product: &str, edd_id: i64) -> Result<()> {
+    connection::advisory_lock(change.conn(), "edd id").await?;
+    match store::products::with_edd_id(change.conn(), edd_id).await?.filter(|holder| holder != product) {
+        Some(holder) => Err(Problem::new("edd", format_args!("id {edd_id} belongs to the product {holder}")).into()),
+        None => Ok(()),
+    }
 }
 
 fn check_update_keys(keys: &UpdateKeys) -> Result<(), Problem> {
@@ -124,6 +138,7 @@ fn drafted(change: &Change, draft: &ProductDraft) -> Result<Product> {
         signing_key: change.catalog.keyring.current(change.now)?.id.clone(),
         downloads: draft.downloads.flatten(),
         update_keys,
+        edd: draft.edd.clone().flatten(),
     })
 }
 

@@ -65,7 +65,10 @@ pub async fn edit(session: Session, Id(id): Id<String>, Posted(form): Posted) ->
 }
 
 async fn save(session: &Session, mut form: Form, is_new: bool) -> Reply {
-    let plan = read(&mut form);
+    let mut plan = read(&mut form);
+    // The form has no field for it.
+    plan.terms.edd_price_id =
+        session.catalog().await?.plans.get(&plan.id).and_then(|stored| stored.terms.edd_price_id.clone());
     match form.submit(products::save_plan(&session.app, &session.actor, &plan)).await? {
         Some(()) => Ok(session.page.done(PATH, &format!("The plan {} is saved.", plan.id))),
         None => editor(session, &form, is_new).await,
@@ -129,6 +132,7 @@ fn read(form: &mut Form) -> Plan {
             features: form.read("features", read_features).unwrap_or_default(),
             reminder_days: form.read("reminder_days", read_days).unwrap_or_default(),
             renew_url: form.optional("renew_url"),
+            edd_price_id: None,
         },
     }
 }
@@ -184,6 +188,7 @@ mod tests {
             features,
             reminder_days: vec![14, 3],
             renew_url: Some("https://acme.example/renew".into()),
+            edd_price_id: None,
         };
         let plan =
             Plan { id: "a".into(), product: "b".into(), seats: 9, price: 10.into(), currency: "EUR".into(), terms };

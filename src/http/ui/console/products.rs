@@ -86,6 +86,7 @@ async fn save(session: &Session, mut form: Form, is_new: bool) -> Reply {
         id: form.required("id"),
         kind: form.read("type", str::parse),
         downloads: has_downloads.then(|| form.read("downloads", str::parse)),
+        edd: None,
     };
     match form.submit(products::save(&session.app, &session.actor, &draft)).await? {
         Some(product) => Ok(session.page.done(PATH, &format!("{} is saved.", product.name))),

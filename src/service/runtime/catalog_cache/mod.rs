@@ -59,6 +59,14 @@ impl Catalog {
         self.products.get(id).map_or(id, |product| &product.name)
     }
 
+    pub fn edd_product(&self, item_id: i64) -> Option<&Product> {
+        self.products.values().find(|product| product.edd_id() == Some(item_id))
+    }
+
+    pub fn edd_price_id(&self, license: &License) -> Option<&str> {
+        self.plans.get(license.plan.as_ref()?)?.terms.edd_price_id.as_deref()
+    }
+
     pub fn renew_url(&self, license: &License) -> Option<&str> {
         self.plans.get(license.plan.as_ref()?)?.terms.renew_url.as_deref()
     }

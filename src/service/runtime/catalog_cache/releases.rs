@@ -22,6 +22,8 @@ pub struct Releases {
     pub(in crate::service) metadata: RwLock<HashMap<i64, Arc<Map<String, Value>>>>,
     /// The same, as the JSON that the Update API sends.
     pub(in crate::service) descriptions: RwLock<HashMap<i64, Arc<str>>>,
+    /// The same, as the JSON that EDD's `get_version` sends.
+    pub(in crate::service) edd_descriptions: RwLock<HashMap<i64, Arc<str>>>,
     /// Their notes, likewise.
     notes_html: RwLock<HashMap<i64, Arc<str>>>,
 }
@@ -110,7 +112,7 @@ impl Catalog {
     }
 
     pub fn downloads_setting(&self, product: &str) -> Option<Downloads> {
-        self.products.get(product)?.downloads
+        self.products.get(product)?.downloads_setting()
     }
 
     /// What has been published as this release's version, oldest first and ending with the release itself.
