@@ -1,5 +1,5 @@
 use std::io::{self, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::pin::pin;
 
 use anyhow::bail;
@@ -16,7 +16,7 @@ use crate::service::data::export::{self, ExportFormat};
 #[derive(Args)]
 #[command(after_help = "Example:\n  keystead export --format csv --product app --state active --output licenses.csv")]
 pub struct Export {
-    /// csv (the default) or json
+    /// csv or json; by default what the name after --output ends in, and otherwise csv
     #[arg(long)]
     format: Option<ExportFormat>,
     /// Write this file, which only you can read, instead of standard output
@@ -33,7 +33,7 @@ impl Export {
         let format = match (self.format, self.json && self.output.is_none()) {
             (Some(ExportFormat::Csv), true) => bail!("--json and CSV cannot share standard output; pass --output FILE"),
             (_, true) => ExportFormat::Json,
-            (format, false) => format.unwrap_or(ExportFormat::Csv),
+            (format, false) => format.or_else(|| format_named_by(self.output.as_deref()?)).unwrap_or(ExportFormat::Csv),
         };
         let mut file = self.output.as_deref().map(NewFile::beside).transpose()?;
         let (count, pieces) =
@@ -53,4 +53,8 @@ impl Export {
         file.finish()?;
         Ok(Output::new(&json!({ "exported": count }), format!("Licenses exported: {count}.")))
     }
+}
+
+fn format_named_by(path: &Path) -> Option<ExportFormat> {
+    path.extension()?.to_str()?.to_ascii_lowercase().parse().ok()
 }

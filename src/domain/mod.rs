@@ -16,6 +16,7 @@ pub mod license_edit;
 pub mod license_query;
 pub mod mail;
 pub mod meter;
+pub mod near_name;
 pub mod order;
 pub mod page;
 pub mod plan;
