@@ -4,6 +4,7 @@ pub mod amount;
 pub mod api_key;
 pub mod customer;
 pub mod dates;
+pub mod edd;
 pub mod event;
 pub mod figures;
 #[cfg(test)]
@@ -16,6 +17,7 @@ pub mod license_edit;
 pub mod license_query;
 pub mod mail;
 pub mod meter;
+pub mod near_name;
 pub mod order;
 pub mod own_terms;
 pub mod page;
