@@ -34,14 +34,22 @@ pub async fn show(context: &Context<'_>) -> anyhow::Result<Output> {
     let catalog = catalog_cache::current(context.app).await?;
     let products: Vec<_> = catalog.products.values().collect();
     let plans: Vec<FlatPlan> = catalog.plans.values().cloned().map(Into::into).collect();
+    let marked = |id: &str, archived| if archived { format!("{id} (archived)") } else { id.to_owned() };
     let product_rows = products.iter().map(|product| {
         let downloads = product.downloads_setting().map_or("by header", |downloads| downloads.as_str());
-        [product.id.clone(), product.name.clone(), product.kind.to_string(), downloads.to_owned()]
+        [marked(&product.id, product.archived), product.name.clone(), product.kind.to_string(), downloads.to_owned()]
     });
     let plan_rows = plans.iter().map(|plan| {
         let days = plan.duration_days.map_or_else(|| "no end".to_owned(), |days| format!("{days} days"));
         let price = format!("{} {}", amount::format(plan.price.0, 2), plan.currency);
-        [plan.id.clone(), plan.product.clone(), plan.kind.to_string(), plan.seats.to_string(), days, price]
+        [
+            marked(&plan.id, plan.archived),
+            plan.product.clone(),
+            plan.kind.to_string(),
+            plan.seats.to_string(),
+            days,
+            price,
+        ]
     });
     let text = [
         output::table(["product", "name", "type", "downloads"], product_rows),

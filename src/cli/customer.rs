@@ -10,10 +10,10 @@ use crate::domain::page::PageRequest;
 use crate::domain::seat::SeatQuery;
 use crate::domain::time::{self, Time};
 use crate::domain::{amount, meter};
-use crate::service::licensing::licenses;
 use crate::service::data::privacy;
-use crate::service::sales::{attaching, customers};
+use crate::service::licensing::licenses;
 use crate::service::sales::revenue::{self, Span};
+use crate::service::sales::{attaching, customers};
 use crate::service::{App, Error};
 
 #[derive(clap::Subcommand)]
@@ -98,7 +98,8 @@ impl Command {
                 let who = output::table(HEADER, [row(&customer)]);
                 anyhow::ensure!(yes, "nothing brings the details back; pass --yes to erase those of\n{who}");
                 let erasure = privacy::erase(app, actor, &CustomerRef::Id(customer.id)).await?;
-                let text = format!("Erased the details of customer {}, who has {} licenses.", customer.id, erasure.licenses);
+                let text =
+                    format!("Erased the details of customer {}, who has {} licenses.", customer.id, erasure.licenses);
                 Ok(Output::new(&erasure, text))
             }
             Self::Usage { id } => {

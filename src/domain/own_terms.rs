@@ -66,9 +66,10 @@ pub fn changes(before: &License, after: &License) -> Vec<TermChange> {
     let word = |value: Option<&String>| value.map_or("none", String::as_str).to_owned();
     let change = |name: &String| TermChange { term: name.clone(), from: word(old.get(name)), to: word(new.get(name)) };
     let mut changes: Vec<_> = names.into_iter().map(change).collect();
-    for (term, was, is) in
-        [("expires_at", before.expires_at, after.expires_at), ("updates_until", before.updates_until, after.updates_until)]
-    {
+    for (term, was, is) in [
+        ("expires_at", before.expires_at, after.expires_at),
+        ("updates_until", before.updates_until, after.updates_until),
+    ] {
         let (from, to) = match (was, is) {
             _ if was == is => continue,
             (None, _) => ("none", "a date"),
@@ -104,7 +105,11 @@ mod tests {
             (|plan| plan.seats = 2, ExtraSeats::Remove, &["seats: 3 to 2"]),
             (|plan| plan.seats = 2, ExtraSeats::Keep, &[]),
             (|plan| plan.terms.policy.max_transfers = 5, ExtraSeats::Keep, &["policy.max_transfers: 2 to 5"]),
-            (|plan| _ = plan.terms.features.insert("pdf".into(), Feature::Flag), ExtraSeats::Keep, &["features.pdf: none to true"]),
+            (
+                |plan| _ = plan.terms.features.insert("pdf".into(), Feature::Flag),
+                ExtraSeats::Keep,
+                &["features.pdf: none to true"],
+            ),
             (
                 |plan| plan.terms.updates_days = Some(730),
                 ExtraSeats::Keep,

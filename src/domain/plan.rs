@@ -134,6 +134,11 @@ pub struct Terms {
     pub renew_url: Option<String>,
     #[serde(skip_serializing_if = "is_default")]
     pub edd_price_id: Option<String>,
+    /// An app may start this trial by itself.
+    #[serde(skip_serializing_if = "is_default")]
+    pub self_trial: bool,
+    #[serde(skip_serializing_if = "is_default")]
+    pub archived: bool,
 }
 
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {
@@ -143,7 +148,14 @@ fn is_default<T: Default + PartialEq>(value: &T) -> bool {
 impl Terms {
     /// Without what is always read from the plan as it now is.
     pub fn for_license(&self) -> Self {
-        Self { reminder_days: Vec::new(), renew_url: None, edd_price_id: None, ..self.clone() }
+        Self {
+            reminder_days: Vec::new(),
+            renew_url: None,
+            edd_price_id: None,
+            self_trial: false,
+            archived: false,
+            ..self.clone()
+        }
     }
 
     pub fn check(&self) -> Result<(), Problem> {
@@ -170,6 +182,9 @@ impl Terms {
         self.edd_price_id.iter().try_for_each(|id| text::check_name("edd_price_id", id))?;
         if self.kind == Kind::Trial && self.duration_days.is_none() {
             return Err(Problem::new("duration_days", "is required for a trial"));
+        }
+        if self.self_trial && self.kind != Kind::Trial {
+            return Err(Problem::new("self_trial", "is only for a trial"));
         }
         if self.features.len() > MAX_FEATURES {
             return Err(Problem::new("features", format_args!("must be at most {MAX_FEATURES}")));
@@ -279,6 +294,12 @@ pub struct FlatPlan {
     pub renew_url: Option<String>,
     /// The `price_id` in EDD Software Licensing's replies.
     pub edd_price_id: Option<String>,
+    /// An app may start this trial by itself, once for each machine.
+    #[serde(default)]
+    pub self_trial: bool,
+    /// It takes no new licenses. Saving the plan can archive it, but only unarchiving ends that.
+    #[serde(default)]
+    pub archived: bool,
 }
 
 fn one_seat() -> SeatLimit {
@@ -310,6 +331,8 @@ impl From<FlatPlan> for Plan {
             reminder_days: flat.reminder_days,
             renew_url: flat.renew_url,
             edd_price_id: flat.edd_price_id,
+            self_trial: flat.self_trial,
+            archived: flat.archived,
         };
         let currency = flat.currency.to_ascii_uppercase();
         Self { id: flat.id, product: flat.product, seats: flat.seats.0, price: flat.price.0, currency, terms }
@@ -338,6 +361,8 @@ impl From<Plan> for FlatPlan {
             reminder_days: terms.reminder_days,
             renew_url: terms.renew_url,
             edd_price_id: terms.edd_price_id,
+            self_trial: terms.self_trial,
+            archived: terms.archived,
         }
     }
 }

@@ -116,12 +116,20 @@ mod tests {
                 json!({ "email": { "from": "old@x.example", "to": "it@acme.example" }, "seats": { "from": 1, "to": 2 } }),
                 json!({ "email": {}, "seats": { "from": 1, "to": 2 } }),
             ),
-            ("activated", json!({ "fingerprint": "f1", "machine": { "hostname": "desk" } }), json!({ "fingerprint": "f1", "machine": {} })),
+            (
+                "activated",
+                json!({ "fingerprint": "f1", "machine": { "hostname": "desk" } }),
+                json!({ "fingerprint": "f1", "machine": {} }),
+            ),
             ("activation_refused", json!({ "reason": "no_seat_free" }), json!({ "reason": "no_seat_free" })),
             ("suspended", json!({ "reason": "Rude on the phone" }), json!({ "reason": "" })),
             ("key_mailed", json!({ "to": "old@x.example" }), json!({})),
             ("transfer_requested", json!({ "from": "f1", "to": "f2" }), json!({ "from": "f1", "to": "f2" })),
-            ("other", json!({ "list": ["ACME LTD", "cc IT@acme.example", "acme"] }), json!({ "list": ["", "", "acme"] })),
+            (
+                "other",
+                json!({ "list": ["ACME LTD", "cc IT@acme.example", "acme"] }),
+                json!({ "list": ["", "", "acme"] }),
+            ),
         ] {
             person.erase_from_event(kind, &mut detail);
             assert_eq!(detail, left, "{kind}");

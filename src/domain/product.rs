@@ -52,6 +52,8 @@ pub struct Product {
     pub update_keys: UpdateKeys,
     /// Null: it is unknown to EDD Software Licensing's plugins.
     pub edd: Option<Edd>,
+    /// It takes no new licenses.
+    pub archived: bool,
 }
 
 impl Product {

@@ -54,19 +54,23 @@ pub async fn traces(pool: &Pool, customer: &Customer) -> Result<Traces> {
     );
     traces.keys = keys.bind(&all).fetch_all(pool).await?;
 
+    let mails = ids("SELECT id FROM mails WHERE license_id = ANY ($1) OR lower(recipient) = lower($2)
+                         OR kind = 'lost_key' AND lower(recipient) IN (SELECT lower(email) FROM licenses WHERE id = ANY ($1))");
+    traces.mails = mails.bind(&all).bind(email).fetch_all(pool).await?;
     let events = ids(r#"SELECT id FROM events WHERE license_id = ANY ($1)
                             OR kind LIKE 'customer\_%' AND detail::text LIKE '{"customer_id":' || $2 || ',%'
-                            OR (license_id IS NOT NULL OR kind = 'mail_replayed') AND detail::text ILIKE $3 ORDER BY id"#);
-    traces.events = events.bind(&all).bind(customer.id).bind(&quoted).fetch_all(pool).await?;
+                            OR license_id IS NOT NULL AND detail::text ILIKE $3
+                            OR kind = 'mail_replayed' AND lower(subject) IN (
+                                SELECT lower(recipient) FROM mails WHERE id = ANY ($4) UNION SELECT lower($5))
+                        ORDER BY id"#);
+    traces.events =
+        events.bind(&all).bind(customer.id).bind(&quoted).bind(&traces.mails).bind(email).fetch_all(pool).await?;
     let deliveries = ids(r#"SELECT id FROM deliveries
                             WHERE substring(content::text FROM '"license_key":("(?:[^"\\]|\\.)*")') = ANY ($1)
                                 OR topic LIKE 'customer\_%' AND content::text LIKE '{"id":' || $2 || ',%'
                                 OR topic NOT LIKE 'package\_%' AND content::text ILIKE $3 ORDER BY id"#);
     let deliveries = deliveries.bind(column(&traces.keys, json_text)).bind(customer.id).bind(&quoted);
     traces.deliveries = deliveries.fetch_all(pool).await?;
-    let mails = ids("SELECT id FROM mails WHERE license_id = ANY ($1) OR lower(recipient) = lower($2)
-                         OR kind = 'lost_key' AND lower(recipient) IN (SELECT lower(email) FROM licenses WHERE id = ANY ($1))");
-    traces.mails = mails.bind(&all).bind(email).fetch_all(pool).await?;
     let orders = ids("SELECT order_id FROM order_licenses WHERE license_id = ANY ($1)
                       UNION SELECT id FROM orders WHERE email <> '' AND lower(email) = lower($2)");
     traces.orders = orders.bind(&all).bind(email).fetch_all(pool).await?;
@@ -89,22 +93,28 @@ pub async fn read(pool: &Pool, traces: &Traces) -> Result<Vec<(&'static str, Vec
     for (name, statement, ids) in [
         (
             "events",
-            rows!("SELECT at, kind, license_id, split_part(actor, ':', 1) AS actor,
+            rows!(
+                "SELECT at, kind, license_id, split_part(actor, ':', 1) AS actor,
                           CASE WHEN actor !~ '^(staff|api):' THEN address END AS address, detail
-                   FROM events WHERE id = ANY ($1) ORDER BY id"),
+                   FROM events WHERE id = ANY ($1) ORDER BY id"
+            ),
             &traces.events,
         ),
         (
             "check_ins",
-            rows!("SELECT license_id, seat, address, app_version, outcome, count(*), min(at) AS first, max(at) AS last
-                   FROM check_ins WHERE license_id = ANY ($1) GROUP BY 1, 2, 3, 4, 5 ORDER BY first"),
+            rows!(
+                "SELECT license_id, seat, address, app_version, outcome, count(*), min(at) AS first, max(at) AS last
+                   FROM check_ins WHERE license_id = ANY ($1) GROUP BY 1, 2, 3, 4, 5 ORDER BY first"
+            ),
             &licenses,
         ),
         ("transfers", rows!("SELECT * FROM transfers WHERE license_id = ANY ($1) ORDER BY id"), &licenses),
         (
             "ledger",
-            rows!("SELECT at, license_id, plan, source, trim_scale(amount)::text AS amount, currency
-                   FROM ledger WHERE license_id = ANY ($1) ORDER BY id"),
+            rows!(
+                "SELECT at, license_id, plan, source, trim_scale(amount)::text AS amount, currency
+                   FROM ledger WHERE license_id = ANY ($1) ORDER BY id"
+            ),
             &licenses,
         ),
         (
@@ -124,7 +134,8 @@ pub async fn read(pool: &Pool, traces: &Traces) -> Result<Vec<(&'static str, Vec
         ),
     ] {
         let rows = sqlx::query(statement).bind(ids).fetch_all(pool).await?;
-        parts.push((name, rows.iter().map(|row| row.try_get::<&RawValue, _>(0).map(deep_json)).collect::<Result<_>>()?));
+        parts
+            .push((name, rows.iter().map(|row| row.try_get::<&RawValue, _>(0).map(deep_json)).collect::<Result<_>>()?));
     }
     Ok(parts)
 }
@@ -139,7 +150,12 @@ pub struct Record {
 
 async fn records(db: impl Db<'_>, statement: &'static str, ids: &[i64]) -> Result<Vec<Record>> {
     let record = |row: &sqlx::postgres::PgRow| {
-        Ok(Record { id: row.try_get(0)?, kind: row.try_get(1)?, actor: row.try_get(2)?, json: deep_json(row.try_get(3)?) })
+        Ok(Record {
+            id: row.try_get(0)?,
+            kind: row.try_get(1)?,
+            actor: row.try_get(2)?,
+            json: deep_json(row.try_get(3)?),
+        })
     };
     sqlx::query(statement).bind(ids).fetch_all(db).await?.iter().map(record).collect()
 }
@@ -179,6 +195,7 @@ pub async fn erase_columns(conn: &mut Conn, traces: &Traces) -> Result<()> {
         ("UPDATE check_ins SET address = NULL WHERE license_id = ANY ($1) AND address IS NOT NULL", &licenses),
         ("UPDATE transfers SET reason = '', contact = '' WHERE license_id = ANY ($1)", &licenses),
         ("UPDATE trials SET source = NULL WHERE license_id = ANY ($1)", &licenses),
+        ("UPDATE events SET subject = '' WHERE id = ANY ($1) AND kind = 'mail_replayed'", &traces.events),
         ("DELETE FROM mails WHERE id = ANY ($1)", &traces.mails),
     ] {
         sqlx::query(statement).bind(ids).execute(&mut *conn).await?;

@@ -13,6 +13,7 @@ from_row!(Product {
     name,
     kind,
     signing_key,
+    archived,
     downloads: |setting: Option<&str>| setting.map(|setting| setting.parse().unwrap_or(Downloads::Licensed)),
     update_keys: |keys: Json<UpdateKeys>| keys.0,
     edd: |edd: Option<Json<Edd>>| edd.map(|edd| edd.0),
@@ -87,4 +88,45 @@ pub async fn save_plan(db: impl Db<'_>, plan: &Plan) -> Result<()> {
     .execute(db)
     .await
     .map(drop)
+}
+
+/// False if it was so already.
+pub async fn set_archived(db: impl Db<'_>, id: &str, archived: bool) -> Result<bool> {
+    let query = sqlx::query("UPDATE products SET archived = $2 WHERE id = $1 AND archived <> $2");
+    Ok(query.bind(id).bind(archived).execute(db).await?.rows_affected() == 1)
+}
+
+/// Deletes a product unless something refers to it. Returns what does, in words.
+pub async fn delete_unused(conn: &mut Conn, id: &str) -> Result<Vec<String>> {
+    sqlx::query("SELECT FROM products WHERE id = $1 FOR UPDATE").bind(id).execute(&mut *conn).await?;
+    let uses = sqlx::query_scalar(
+        "SELECT 'licenses' WHERE EXISTS (SELECT FROM licenses WHERE product = $1)
+         UNION ALL SELECT 'plans' WHERE EXISTS (SELECT FROM plans WHERE product = $1)
+         UNION ALL SELECT 'releases' WHERE EXISTS (SELECT FROM releases WHERE product = $1)
+         UNION ALL SELECT 'a git source' WHERE EXISTS (SELECT FROM git_sources WHERE product = $1)",
+    );
+    let uses: Vec<String> = uses.bind(id).fetch_all(&mut *conn).await?;
+    if uses.is_empty() {
+        sqlx::query("DELETE FROM products WHERE id = $1").bind(id).execute(conn).await?;
+    }
+    Ok(uses)
+}
+
+/// The same for a plan.
+pub async fn delete_unused_plan(conn: &mut Conn, id: &str) -> Result<Vec<String>> {
+    sqlx::query("SELECT FROM plans WHERE id = $1 FOR UPDATE").bind(id).execute(&mut *conn).await?;
+    let uses = sqlx::query_scalar(
+        "SELECT 'licenses' WHERE EXISTS (SELECT FROM licenses WHERE plan = $1)
+         UNION ALL SELECT 'payments in the ledger' WHERE EXISTS (SELECT FROM ledger WHERE plan = $1)
+         UNION ALL SELECT 'orders' WHERE EXISTS (SELECT FROM order_licenses WHERE applied ->> 'plan' = $1)
+         UNION ALL SELECT 'a price in the store ' || id FROM stores WHERE $1 IN (SELECT value FROM json_each_text(plans))",
+    );
+    let uses: Vec<String> = uses.bind(id).fetch_all(&mut *conn).await?;
+    if uses.is_empty() {
+        // A mapping's revision counts the plans, and must never fall.
+        let query =
+            sqlx::query("WITH revised AS (UPDATE stores SET revision = revision + 1) DELETE FROM plans WHERE id = $1");
+        query.bind(id).execute(conn).await?;
+    }
+    Ok(uses)
 }

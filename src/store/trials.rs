@@ -22,7 +22,8 @@ pub async fn insert(
     source: Option<&[u8]>,
     now: Time,
 ) -> Result<()> {
-    let query =
-        sqlx::query("INSERT INTO trials (product, machine, license_id, source, started_at) VALUES ($1, $2, $3, $4, $5)");
+    let query = sqlx::query(
+        "INSERT INTO trials (product, machine, license_id, source, started_at) VALUES ($1, $2, $3, $4, $5)",
+    );
     query.bind(product).bind(machine).bind(license_id).bind(source).bind(now).execute(db).await.map(drop)
 }

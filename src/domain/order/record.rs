@@ -57,7 +57,8 @@ impl Order {
         self.memo.unmapped = outcome.unmapped.iter().cloned().collect();
         self.mapped_with = (!outcome.unmapped.is_empty()).then_some(revision);
         let unmapped = self.mapped_with.map(|_| format!("No plan is mapped to {}.", self.memo.unmapped.join(", ")));
-        let no_email = (lacks_email && !self.memo.erased).then_some("The buyer's email is not known, so the key has not been sent.");
+        let no_email = (lacks_email && !self.memo.erased)
+            .then_some("The buyer's email is not known, so the key has not been sent.");
         let reasons: Vec<_> = [unmapped.as_deref(), outcome.missing, no_email].into_iter().flatten().collect();
         self.attention =
             Some(reasons.join(" ")).filter(|text| !text.is_empty() && Some(text) != self.memo.dismissed.as_ref());

@@ -14,8 +14,8 @@ use super::{Answer, Fault};
 use crate::domain::customer::{Contact, Customer, CustomerRef};
 use crate::http::server::caller::Caller;
 use crate::service::App;
-use crate::service::data::privacy::{self, Erasure};
 use crate::service::admin_tasks::Task;
+use crate::service::data::privacy::{self, Erasure};
 use crate::service::sales::customers;
 
 pub fn routes() -> OpenApiRouter<App> {

@@ -1,4 +1,5 @@
 use axum::Json;
+use axum::http::StatusCode;
 use axum::response::Response;
 use serde::Deserialize;
 use utoipa::ToSchema;
@@ -14,10 +15,14 @@ use crate::domain::edd::Edd;
 use crate::domain::product::{Downloads, Product, ProductDraft, ProductKind, UpdateKeys};
 use crate::service::App;
 use crate::service::admin_tasks::Task;
-use crate::service::catalog::products;
+use crate::service::catalog::{products, withdrawing};
 
 pub fn routes() -> OpenApiRouter<App> {
-    OpenApiRouter::default().routes(routes!(list_products, create_product)).routes(routes!(get_product, edit_product))
+    OpenApiRouter::default()
+        .routes(routes!(list_products, create_product))
+        .routes(routes!(get_product, edit_product, delete_product))
+        .routes(routes!(archive_product))
+        .routes(routes!(unarchive_product))
 }
 
 list_of!(ProductList, Product);
@@ -107,4 +112,30 @@ async fn edit_product(admin: Admin, Id(id): Id<String>, changes: Changes) -> Ans
         edd: edit.edd,
     };
     Ok(Json(products::save(&admin.app, &admin.actor, &draft).await?))
+}
+
+/// Archive a product
+///
+/// It takes no new licenses, except from stores and Plesk, whose orders are paid already. Its licenses go on working.
+#[utoipa::path(post, path = "/products/{id}/archive", tag = "Products", params(("id" = String, Path)),
+    responses((status = 200, description = "The product.", body = Product)))]
+async fn archive_product(admin: Admin, Id(id): Id<String>) -> Answer<Product> {
+    Ok(Json(withdrawing::archive_product(&admin.app, &admin.actor, &id, true).await?))
+}
+
+/// Put a product back on sale
+#[utoipa::path(post, path = "/products/{id}/unarchive", tag = "Products", params(("id" = String, Path)),
+    responses((status = 200, description = "The product.", body = Product)))]
+async fn unarchive_product(admin: Admin, Id(id): Id<String>) -> Answer<Product> {
+    Ok(Json(withdrawing::archive_product(&admin.app, &admin.actor, &id, false).await?))
+}
+
+/// Delete a product
+///
+/// Only one that nothing uses. Otherwise the answer is 409, and names what does.
+#[utoipa::path(delete, path = "/products/{id}", tag = "Products", params(("id" = String, Path)),
+    responses((status = 204, description = "It is deleted.")))]
+async fn delete_product(admin: Admin, Id(id): Id<String>) -> Result<StatusCode, Fault> {
+    withdrawing::delete_product(&admin.app, &admin.actor, &id).await?;
+    Ok(StatusCode::NO_CONTENT)
 }

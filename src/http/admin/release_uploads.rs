@@ -99,8 +99,7 @@ async fn upload_release(
         allow_unsigned: upload.unsigned.unwrap_or_default(),
         idempotency_key: key,
     };
-    let Published { release, is_replay } =
-        Box::pin(submissions::publish(app, actor, submission, NO_PROGRESS)).await?;
+    let Published { release, is_replay } = Box::pin(submissions::publish(app, actor, submission, NO_PROGRESS)).await?;
     let location = [(LOCATION, format!("{}{PREFIX}/releases/{}", app.base_path(), release.id))];
     let notice = admin.notice(Some(&release.product));
     Ok((StatusCode::CREATED, location, replayed(is_replay), notice, Json(release)).into_response())

@@ -13,9 +13,9 @@ use crate::domain::customer::CustomerRef;
 use crate::domain::license::{License, LicenseRef};
 use crate::domain::meter::{self, Allocation, Usage};
 use crate::domain::text::Problem;
+use crate::service::App;
 use crate::service::licensing::usage;
 use crate::service::sales::customers;
-use crate::service::App;
 
 pub fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::default().routes(routes!(get_license_usage, count_license_usage)).routes(routes!(get_customer_usage))

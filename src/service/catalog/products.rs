@@ -4,11 +4,12 @@ use serde_json::json;
 
 use crate::crypto::update_signature::{SparkleKey, TauriKey};
 use crate::domain::event::{Actor, EventKind};
+use crate::domain::near_name;
 use crate::domain::plan::{FlatPlan, Plan};
 use crate::domain::product::{Product, ProductDraft, ProductKind, UpdateKeys};
 use crate::domain::release::Release;
 use crate::domain::text::{self, Problem};
-use crate::service::runtime::catalog_cache;
+use crate::service::runtime::catalog_cache::{self, Catalog};
 use crate::service::runtime::change::Change;
 use crate::service::{App, Error, Result};
 use crate::store::{self, connection};
@@ -100,6 +101,15 @@ pub(in crate::service) async fn ensure(
     Ok(kind.unwrap_or_default())
 }
 
+/// What to tell whoever has just used `product`, if the catalog of `before` lacked it: its name may be a typo.
+pub fn creation_notice(before: &Catalog, product: &str) -> Option<String> {
+    (!before.products.contains_key(product)).then(|| {
+        let near = near_name::nearest(product, before.products.keys().map(String::as_str));
+        let question = near.map(|near| format!(" Did you mean {near}?")).unwrap_or_default();
+        format!("The product {product} was unknown, and has been created.{question}")
+    })
+}
+
 /// False if the product exists.
 pub(in crate::service) async fn insert(change: &mut Change<'_>, draft: &ProductDraft) -> Result<bool> {
     let product = drafted(change, draft)?;
@@ -139,6 +149,7 @@ fn drafted(change: &Change, draft: &ProductDraft) -> Result<Product> {
         downloads: draft.downloads.flatten(),
         update_keys,
         edd: draft.edd.clone().flatten(),
+        archived: false,
     })
 }
 
@@ -151,8 +162,11 @@ pub(in crate::service) async fn save_plan_in(
     if !change.catalog.products.contains_key(&plan.product) && !new_products.contains(&plan.product.as_str()) {
         return Err(Problem::new("product", format_args!("{:?} does not exist", plan.product)).into());
     }
+    // A catalog file or a script that knows nothing of the archiving must not undo it.
+    let mut plan = plan.clone();
+    plan.terms.archived |= change.catalog.plans.get(&plan.id).is_some_and(|stored| stored.terms.archived);
     match change.catalog.plans.get(&plan.id) {
-        Some(stored) if stored == plan => return Ok(false),
+        Some(stored) if *stored == plan => return Ok(false),
         Some(stored) if stored.product != plan.product => {
             return Err(Problem::new(
                 "product",
@@ -160,7 +174,7 @@ pub(in crate::service) async fn save_plan_in(
             )
             .into());
         }
-        _ => store::products::save_plan(change.conn(), plan).await?,
+        _ => store::products::save_plan(change.conn(), &plan).await?,
     }
     change.audit(EventKind::PlanSaved, &plan.id, json!(FlatPlan::from(plan.clone())));
     Ok(true)

@@ -32,12 +32,18 @@ pub async fn export(app: &App, actor: &Actor, customer: &CustomerRef) -> Result<
     let mut told = Vec::new();
     for id in traces.store_events {
         let event = store::store_events::find(&app.pool, id).await?;
-        told.extend(event.map(|it| json!({ "store": it.store, "kind": it.kind, "at": it.received_at, "body": it.body })));
+        told.extend(
+            event.map(|it| json!({ "store": it.store, "kind": it.kind, "at": it.received_at, "body": it.body })),
+        );
     }
     document["store_events"] = told.into();
 
     let mut change = Change::begin(app, actor).await?;
-    change.audit(EventKind::CustomerExported, &customer.label(), json!({ "customer_id": customer.id, "licenses": licenses.len() }));
+    change.audit(
+        EventKind::CustomerExported,
+        &customer.label(),
+        json!({ "customer_id": customer.id, "licenses": licenses.len() }),
+    );
     change.commit().await?;
     Ok(document)
 }
@@ -89,7 +95,11 @@ pub async fn erase(app: &App, actor: &Actor, wanted: &CustomerRef) -> Result<Era
         store_events: traces.store_events.len(),
         mails: traces.mails.len(),
     };
-    change.audit(EventKind::CustomerErased, &customer.label(), json!({ "customer_id": customer.id, "licenses": erasure.licenses }));
+    change.audit(
+        EventKind::CustomerErased,
+        &customer.label(),
+        json!({ "customer_id": customer.id, "licenses": erasure.licenses }),
+    );
     change.commit().await?;
     Ok(erasure)
 }
@@ -109,7 +119,12 @@ async fn erase_from_logs(change: &mut Change<'_>, person: &Person, traces: &Trac
 }
 
 /// What the admin API keeps for a retry shows a whole license or customer.
-async fn erase_from_replies(change: &mut Change<'_>, person: &Person, customer: &Customer, traces: &Traces) -> Result<()> {
+async fn erase_from_replies(
+    change: &mut Change<'_>,
+    person: &Person,
+    customer: &Customer,
+    traces: &Traces,
+) -> Result<()> {
     let is_theirs = |record: &Value| match record["key"].as_str() {
         Some(key) => traces.keys.iter().any(|own| own == key),
         None => record["id"] == customer.id && record.get("external_id").is_some(),

@@ -51,7 +51,8 @@ async fn own_or_new(app: &App, actor: &Actor, machine: Machine<'_>, plan: Option
     let mut license = issuing::prepare(&mut change, None, None, fields).await?;
     license.start(now);
     let license = issuing::store_new(&mut change, license).await?;
-    store::trials::insert(change.conn(), product, &digest, license.id, source.as_ref().map(|tag| &tag[..]), now).await?;
+    store::trials::insert(change.conn(), product, &digest, license.id, source.as_ref().map(|tag| &tag[..]), now)
+        .await?;
     change.commit().await?;
     Ok(license)
 }

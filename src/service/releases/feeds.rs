@@ -137,7 +137,9 @@ impl Feed {
     /// It is hex, so that nothing in it looks like a version or a processor.
     pub fn link_token(&self) -> String {
         let expiry = (self.now + LINK_LIFE).timestamp();
-        let signed = |license: &License| { hex::encode(signed_claim(&self.app, &self.product, license.id, expiry, link_keys::tag(&self.app, license))) };
+        let signed = |license: &License| {
+            hex::encode(signed_claim(&self.app, &self.product, license.id, expiry, link_keys::tag(&self.app, license)))
+        };
         self.license.as_ref().map_or_else(|| NO_CREDENTIAL.to_owned(), signed)
     }
 

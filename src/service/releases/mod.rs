@@ -7,6 +7,7 @@ pub mod feeds;
 pub mod files;
 mod git;
 pub mod git_releases;
+mod link_keys;
 mod misread;
 pub mod moving;
 pub mod publishing;

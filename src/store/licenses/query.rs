@@ -12,11 +12,9 @@ type Sql = QueryBuilder<Postgres>;
 /// The ids of the matching licenses, in the query's order.
 pub async fn matching_ids(db: impl Db<'_>, query: &LicenseQuery, now: Time) -> Result<Vec<i64>> {
     let mut sql = Sql::new("SELECT l.id FROM licenses l, (SELECT ");
-    sql.push_bind(now).push(" AS now) clock WHERE l.retired_from IS NULL AND (").push(if query.any && !query.criteria.is_empty() {
-        "false"
-    } else {
-        "true"
-    });
+    sql.push_bind(now)
+        .push(" AS now) clock WHERE l.retired_from IS NULL AND (")
+        .push(if query.any && !query.criteria.is_empty() { "false" } else { "true" });
     for criterion in &query.criteria {
         sql.push(if query.any { " OR " } else { " AND " }).push(if criterion.negated { "NOT (" } else { "(" });
         push_test(&mut sql, criterion);

@@ -21,14 +21,13 @@ pub async fn retired_from(db: impl Db<'_>, id: i64) -> Result<Option<i64>> {
 
 pub struct RetiredKey {
     pub id: i64,
-    pub key: String,
     pub retired_from: i64,
 }
 
-from_row!(RetiredKey { id, key, retired_from });
+from_row!(RetiredKey { id, retired_from });
 
 /// The keys that these licenses once had.
 pub async fn retired_keys(db: impl Db<'_>, license_ids: &[i64]) -> Result<Vec<RetiredKey>> {
-    let query = sqlx::query_as("SELECT id, key, retired_from FROM licenses WHERE retired_from = ANY ($1)");
+    let query = sqlx::query_as("SELECT id, retired_from FROM licenses WHERE retired_from = ANY ($1)");
     query.bind(license_ids).fetch_all(db).await
 }

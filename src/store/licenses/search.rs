@@ -6,8 +6,8 @@ use super::columns::{LicenseRow, select};
 use crate::domain::license::{License, LicenseFilter, Standing, fold_key};
 use crate::domain::page::{Page, PageRequest};
 use crate::domain::seat::SeatQuery;
-use crate::domain::{search, site};
 use crate::domain::time::Time;
+use crate::domain::{search, site};
 use crate::store::rows::{self, starts_with};
 use crate::store::{Db, Pool, Result};
 
@@ -88,7 +88,10 @@ fn conditions(text: &str, seats: Seats) -> impl Iterator<Item = Condition> {
         ),
         Seats::ByIndex => (
             ("l.id = ANY (ARRAY(SELECT license_id FROM activations WHERE search_name LIKE ", "))"),
-            ("l.id = ANY (ARRAY(SELECT license_id FROM activations WHERE label <> '' AND lower(label) LIKE lower(", ")))"),
+            (
+                "l.id = ANY (ARRAY(SELECT license_id FROM activations WHERE label <> '' AND lower(label) LIKE lower(",
+                ")))",
+            ),
         ),
     };
     let site = site::search_form(text);

@@ -133,6 +133,8 @@ fn read(form: &mut Form) -> Plan {
             reminder_days: form.read("reminder_days", read_days).unwrap_or_default(),
             renew_url: form.optional("renew_url"),
             edd_price_id: None,
+            self_trial: false,
+            archived: false,
         },
     }
 }
@@ -189,6 +191,8 @@ mod tests {
             reminder_days: vec![14, 3],
             renew_url: Some("https://acme.example/renew".into()),
             edd_price_id: None,
+            self_trial: false,
+            archived: false,
         };
         let plan =
             Plan { id: "a".into(), product: "b".into(), seats: 9, price: 10.into(), currency: "EUR".into(), terms };

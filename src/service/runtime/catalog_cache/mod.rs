@@ -17,6 +17,7 @@ use crate::domain::mail::{MailKind, MailTemplate};
 use crate::domain::plan::Plan;
 use crate::domain::product::Product;
 use crate::domain::store::Store;
+use crate::domain::text::Problem;
 use crate::domain::vendor::Vendor;
 use crate::domain::webhook::Webhook;
 use crate::service::{App, Entity, Error, Result};
@@ -49,8 +50,23 @@ impl Catalog {
         self.stores.get(id).ok_or(Error::NotFound(Entity::Store))
     }
 
-    /// Grows whenever a store's unmapped line may have found its plan. A checkout can name a plan outright, and no
-    /// plan is ever removed.
+    /// Refuses a new license on an archived plan or product. What is unknown is not its concern.
+    pub fn ensure_on_sale(&self, plan: Option<&str>, product: Option<&str>) -> Result<(), Problem> {
+        let plan = plan.and_then(|id| self.plans.get(id));
+        let product = plan.map(|plan| plan.product.as_str()).or(product).and_then(|id| self.products.get(id));
+        match (plan, product) {
+            (Some(plan), _) if plan.terms.archived => {
+                Err(Problem::new("plan", format_args!("{} is archived", plan.id)))
+            }
+            (_, Some(product)) if product.archived => {
+                Err(Problem::new("product", format_args!("{} is archived", product.id)))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Grows whenever a store's unmapped line may have found its plan. A checkout can name a plan outright, and
+    /// deleting a plan raises the store's own revision.
     pub fn mapping_revision(&self, store: &Store) -> i64 {
         store.revision + self.plans.len() as i64
     }

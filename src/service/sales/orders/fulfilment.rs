@@ -49,7 +49,8 @@ pub async fn fulfil(change: &mut Change<'_>, files: Vec<File>) -> Result<()> {
     };
     let pairs: Vec<_> = orders.iter().zip(&outcomes).map(pair).collect();
     let grants = outcomes.iter().zip(&pairs).flat_map(|(outcome, (partners, _))| outcome.grants.iter().zip(partners));
-    let references: Vec<_> = grants.filter(|(_, partner)| partner.is_none()).map(|(grant, _)| &*grant.reference).collect();
+    let references: Vec<_> =
+        grants.filter(|(_, partner)| partner.is_none()).map(|(grant, _)| &*grant.reference).collect();
     let mut unheld = lock_unheld(change, &references).await?;
     for (place, ((order, outcome), (partners, held))) in orders.iter().zip(&outcomes).zip(pairs).enumerate() {
         let Outcome { grants, buyer, is_taken_back, .. } = outcome;

@@ -48,7 +48,10 @@ pub async fn licenses(app: &App, order: &Order) -> Result<Vec<License>> {
 
 /// The order that sold a license, and whether its subscription will renew it.
 pub async fn that_sold(app: &App, license_id: i64) -> Result<Option<(i64, bool)>> {
-    Ok(store::orders::holdings_of(&app.pool, &[license_id]).await?.pop().map(|holding| (holding.order_id, holding.renews)))
+    Ok(store::orders::holdings_of(&app.pool, &[license_id])
+        .await?
+        .pop()
+        .map(|holding| (holding.order_id, holding.renews)))
 }
 
 pub async fn events(app: &App, filter: &EventFilter, page: PageRequest) -> Result<Page<StoreEvent>> {
