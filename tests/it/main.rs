@@ -8,6 +8,7 @@ mod admin;
 mod client;
 mod commands;
 mod console;
+mod desk;
 mod desktop;
 mod engine;
 mod faults;

@@ -11,10 +11,11 @@ use crate::console::browser::Browser;
 use crate::support::process::Host;
 use crate::support::*;
 
-const STORE: &str = "stores = [{ id = 'main', provider = 'woocommerce', secret = 'hush', plans = { 7 = 'lifetime' } }]";
+pub const STORE: &str =
+    "stores = [{ id = 'main', provider = 'woocommerce', secret = 'hush', plans = { 7 = 'lifetime' } }]";
 
 /// WooCommerce's order of one `product`, as it stood at `minute`.
-fn order_body(product: u32, status: &str, minute: u32) -> Value {
+pub fn order_body(product: u32, status: &str, minute: u32) -> Value {
     json!({
         "id": 1, "status": status, "currency": "EUR", "total": "49.00", "billing": { "email": "buyer@example.com" },
         "date_paid_gmt": "2025-01-15T11:00:00", "date_modified_gmt": format!("2025-01-15T11:{minute:02}:00"),
@@ -26,7 +27,7 @@ fn order(request: RequestBuilder, product: u32, status: &str, minute: u32) -> Re
     signed(request, &order_body(product, status, minute))
 }
 
-fn signed(request: RequestBuilder, body: &Value) -> RequestBuilder {
+pub fn signed(request: RequestBuilder, body: &Value) -> RequestBuilder {
     let body = body.to_string();
     let mac = Hmac::<sha2::Sha256>::new_from_slice(b"hush").unwrap().chain_update(&body).finalize();
     request.header("x-wc-webhook-signature", BASE64_STANDARD.encode(mac.into_bytes())).body(body)

@@ -7,6 +7,7 @@ mod leases;
 mod protocols;
 mod rotation;
 mod rust_client;
+mod trials;
 
 use base64::prelude::*;
 use ed25519_dalek::{Signature, VerifyingKey};

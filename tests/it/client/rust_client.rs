@@ -94,3 +94,19 @@ async fn an_air_gapped_app_runs_on_the_file_that_answers_its_request() {
     shop.clock.advance_days(30);
     assert!(matches!(app.verify_offline(), Err(Error::Expired)));
 }
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 1)]
+async fn an_app_starts_its_trial_once_and_a_paid_key_outranks_it() {
+    let shop = open_shop().await;
+    let (mut app, _cache) = install(&shop, "laptop").await;
+    assert_refused(app.start_trial(None), Code::NoTrial);
+    shop.apply(super::trials::SELF_TRIAL).await;
+    assert_eq!(app.start_trial(None).unwrap().plan.as_deref(), Some("tryout"));
+    assert_eq!(app.validate().unwrap().check_failure, None);
+
+    shop.clock.advance_days(14);
+    let (mut reinstalled, _cache) = install(&shop, "laptop").await;
+    assert_refused(reinstalled.start_trial(Some("tryout")), Code::TrialUsed);
+    reinstalled.activate(&shop.sell("lifetime").await).unwrap();
+    assert_eq!(reinstalled.start_trial(None).unwrap().plan.as_deref(), Some("lifetime"));
+}

@@ -70,3 +70,22 @@ async fn a_plugin_rolls_out_to_a_share_of_sites_and_a_second_publish_keeps_the_s
     }
     assert!((8..32).contains(&reached), "{reached}");
 }
+
+#[tokio::test]
+async fn a_reissue_ends_the_links_that_the_old_key_got() {
+    let shop = open().await;
+    let old = shop.sell("paint").await;
+    shop.run(&publish(&windows("1.0.0"))).await;
+    let links = async |key: &str| {
+        let machine = json!({ "key": key, "product": "paint", "fingerprint": "pc", "platform": "windows-x86_64" });
+        shop.post_json("/v1/activate", &machine).await.expect(200);
+        let update = shop.post_json("/v1/updates", &machine).await.expect(200).json();
+        [text(&feed(&shop, key, "latest").await, "/files/0/url"), text(&update, "/update/url")]
+    };
+    let leaked = links(&old).await;
+    let new = text(&shop.run(&["license", "reissue", &old]).await, "/key");
+    shop.get(&format!("/feeds/paint/{old}/electron/latest.yml")).await.expect(403);
+    for (leaked, fresh) in leaked.iter().zip(links(&new).await) {
+        assert_eq!((shop.get(leaked).await.status, shop.get(&fresh).await.status), (403, 200), "{leaked}");
+    }
+}
