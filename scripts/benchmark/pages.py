@@ -33,9 +33,14 @@ def wait_for_charts(rig: Rig, credentials: dict[str, str]) -> None:
 
 
 def measure(rig: Rig, licenses: int) -> None:
+    number = licenses // 3
+    # A third of the seats get a name, and a third of the buyers a firm's domain, as an import gives neither.
+    rig.sql(f"UPDATE activations SET label = 'Desk ' || license_id || ' of' WHERE license_id % 3 = {(number + 1) % 3}")
+    firm = "replace(email, 'example.com', 'firm' || id % 997 || '.example')"
+    rig.sql(f"UPDATE licenses SET email = {firm} WHERE id % 3 = {(number + 2) % 3}")
+    rig.sql("VACUUM ANALYZE")
     credentials = sign_in(rig)
     wait_for_charts(rig, credentials)
-    number = licenses // 3
     key = seed.key(number)
     # Each with something that the right answer holds.
     pages = {
@@ -54,6 +59,12 @@ def measure(rig: Rig, licenses: int) -> None:
         "search a site": (f"/admin/search?q={seed.site(number)}", "BENCH"),
         "search every site": ("/admin/search?q=site", "BENCH"),
         "search an order": (f"/admin/search?q=ORD-{number}", key),
+        "search a key's ending": (f"/admin/search?q={key[-5:]}", key),
+        "search a machine": (f"/admin/search?q=desk+{number + 1}+of", key),
+        "search every machine": ("/admin/search?q=desk", "BENCH"),
+        "search a domain": (f"/admin/search?q=firm{(number + 1) % 997}.example", "BENCH"),
+        "search a common domain": ("/admin/search?q=@example.com", "BENCH"),
+        "search with a #": (f"/admin/search?q=%23ORD-{number}", key),
         "search, none match": ("/admin/search?q=zzyzx", "zzyzx"),
         "admin API search": (f"/admin/api/v1/licenses?q={key[:8]}", key),
     }

@@ -34,7 +34,9 @@ pub fn ensure_data_exists(matches: &ArgMatches, settings: &Settings) -> anyhow::
     let is_dry_run = matches!(flags.try_get_one::<bool>("dry_run"), Ok(Some(true)));
     // A backup of an outside database needs nothing in the data directory.
     let needs_nothing = name == "backup" && settings.database.is_some();
-    if (ONLY_READS.contains(&name) || is_dry_run && name != "import") && !needs_nothing {
+    // A build may ask for its public key before the server's first start, in a folder that was made for it.
+    let makes_first_key = matches.subcommand_name() == Some("signing-key") && settings.builtin.data_dir.is_dir();
+    if (ONLY_READS.contains(&name) || is_dry_run && name != "import") && !needs_nothing && !makes_first_key {
         database::ensure_set_up(settings)?;
     }
     Ok(())
