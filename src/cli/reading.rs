@@ -1,8 +1,8 @@
 //! Commands that only read. With a mistyped data directory they would make an empty one, and report nothing in it.
 
+use anyhow::ensure;
 use clap::ArgMatches;
 
-use crate::service::runtime::database;
 use crate::settings::Settings;
 
 /// By the last word of the command.
@@ -32,12 +32,17 @@ pub fn ensure_data_exists(matches: &ArgMatches, settings: &Settings) -> anyhow::
     let words = std::iter::successors(matches.subcommand(), |(_, matches)| matches.subcommand());
     let Some((name, flags)) = words.last() else { return Ok(()) };
     let is_dry_run = matches!(flags.try_get_one::<bool>("dry_run"), Ok(Some(true)));
-    // A backup of an outside database needs nothing in the data directory.
-    let needs_nothing = name == "backup" && settings.database.is_some();
-    // A build may ask for its public key before the server's first start, in a folder that was made for it.
-    let makes_first_key = matches.subcommand_name() == Some("signing-key") && settings.builtin.data_dir.is_dir();
-    if (ONLY_READS.contains(&name) || is_dry_run && name != "import") && !needs_nothing && !makes_first_key {
-        database::ensure_set_up(settings)?;
+    let (folder, is_builtin) = (&settings.builtin.data_dir, settings.database.is_none());
+    // With an outside database, the folder holds only the sealing key, which a backup does not need.
+    let needs_folder = is_builtin || settings.secret_key.is_none() && name != "backup";
+    if needs_folder && (ONLY_READS.contains(&name) || is_dry_run && name != "import") {
+        let advice = "check --data-dir or KEYSTEAD_DATA_DIR, or run `keystead serve` to create it";
+        // A folder that cannot be looked at gets its own message when it is opened.
+        ensure!(
+            folder.try_exists().unwrap_or(true),
+            "the data directory {} does not exist; {advice}",
+            folder.display()
+        );
     }
     Ok(())
 }

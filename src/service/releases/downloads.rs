@@ -5,6 +5,7 @@ use chrono::TimeDelta;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use sha2::{Digest, Sha256};
 
+use super::link_keys;
 use crate::crypto::sealing::same_secret;
 use crate::domain::event::{Actor, EventKind};
 use crate::domain::license::{License, LicenseRef};
@@ -70,13 +71,10 @@ pub fn url_for_machine(
     if license.held_seat(fingerprint, Via::Client).is_err() || entitlement(app, license, release, *now).is_err() {
         return Some(link);
     }
-    let claim =
-        [license.id.to_be_bytes(), (*now + LINK_LIFE).timestamp().to_be_bytes(), seat_tag(fingerprint)].concat();
-    Some(format!(
-        "{link}?token={}",
-        BASE64_URL_SAFE_NO_PAD
-            .encode([&claim[..], &link_tag(app, release.id, &claim)[..], fingerprint.as_bytes()].concat())
-    ))
+    let expiry = (*now + LINK_LIFE).timestamp();
+    let claim = [license.id.to_be_bytes(), expiry.to_be_bytes(), link_keys::tag(app, license)].concat();
+    let tag = link_tag(app, release.id, &claim, fingerprint.as_bytes());
+    Some(format!("{link}?token={}", BASE64_URL_SAFE_NO_PAD.encode([&claim, &tag[..], fingerprint.as_bytes()].concat())))
 }
 
 /// Opens a link from [`url_for_machine`]. The license and the seat are checked again, each time.
@@ -89,20 +87,22 @@ pub async fn open_link(app: &App, actor: &Actor, release_id: i64, token: &str) -
     let bytes = BASE64_URL_SAFE_NO_PAD.decode(token).map_err(|_| Error::Denied)?;
     let (claim, rest) = bytes.split_at_checked(24).ok_or(Error::Denied)?;
     let (tag, fingerprint) = rest.split_at_checked(32).ok_or(Error::Denied)?;
-    let (&[license_id, expiry, seat], _) = claim.as_chunks::<8>() else { return Err(Error::Denied) };
-    let fingerprint = String::from_utf8_lossy(fingerprint);
-    if !same_secret(tag, link_tag(app, release_id, claim)) || !fingerprint.is_empty() && seat_tag(&fingerprint) != seat
-    {
+    let (&[license_id, expiry, holder], _) = claim.as_chunks::<8>() else { return Err(Error::Denied) };
+    if !same_secret(tag, link_tag(app, release_id, claim, fingerprint)) {
         return Err(Error::Denied);
     }
     if i64::from_be_bytes(expiry) <= app.now().timestamp() {
         return Err(Refusal::LinkExpired.into());
     }
     let wanted = LicenseRef::Id(i64::from_be_bytes(license_id));
-    let Found { license, catalog, now } = match &*fingerprint {
-        // A link from before schema 6 holds only the seat's tag.
-        "" => look_up::find(app, wanted).await?,
-        name => look_up::find_with(app, wanted, SeatQuery::named(name, Via::Client)).await?,
+    let (Found { license, catalog, now }, seat) = match &*String::from_utf8_lossy(fingerprint) {
+        // A link from before schema 6 names no seat, and holds its tag in place of the key's.
+        "" => (look_up::find(app, wanted).await?, holder),
+        name => {
+            let found = look_up::find_with(app, wanted, SeatQuery::named(name, Via::Client)).await?;
+            link_keys::ensure_same(app, &found.license, holder)?;
+            (found, seat_tag(name))
+        }
     };
     let release = catalog.release(release_id)?;
     if release.yanked_at.is_some() || release.product != license.product {
@@ -118,6 +118,6 @@ fn seat_tag(name: &str) -> [u8; 8] {
     Sha256::digest(name).first_chunk().copied().unwrap_or_default()
 }
 
-fn link_tag(app: &App, release_id: i64, claim: &[u8]) -> [u8; 32] {
-    app.sealer.tag("machine download", &[&release_id.to_be_bytes()[..], claim].concat())
+fn link_tag(app: &App, release_id: i64, claim: &[u8], fingerprint: &[u8]) -> [u8; 32] {
+    app.sealer.tag("machine download", &[&release_id.to_be_bytes()[..], claim, fingerprint].concat())
 }

@@ -19,7 +19,6 @@ use crate::store::connection::{self, Address};
 use crate::store::{self, Conn};
 
 const PROOF: &str = "sealing key";
-const CLUSTER: &str = "postgres/data";
 
 /// Keeps the built-in database running until it is closed.
 pub struct Database {
@@ -42,7 +41,9 @@ impl Database {
 
     /// `None` where opening would create the built-in database.
     pub async fn open_existing(settings: &Settings) -> anyhow::Result<Option<Self>> {
-        if settings.database.is_none() && !exists(settings, CLUSTER)? {
+        let cluster = settings.builtin.data_dir.join("postgres/data");
+        let unreadable = || format!("cannot read {}; run as the user who owns it", cluster.display());
+        if settings.database.is_none() && !cluster.try_exists().with_context(unreadable)? {
             return Ok(None);
         }
         Self::open(settings).await.map(Some)
@@ -97,23 +98,6 @@ impl Database {
             None => Ok(()),
         }
     }
-}
-
-fn exists(settings: &Settings, in_data_dir: &str) -> anyhow::Result<bool> {
-    let path = settings.builtin.data_dir.join(in_data_dir);
-    path.try_exists().with_context(|| format!("cannot read {}; run as the user who owns it", path.display()))
-}
-
-/// Fails where opening would create something in the data directory.
-pub fn ensure_set_up(settings: &Settings) -> anyhow::Result<()> {
-    let folder = settings.builtin.data_dir.display();
-    if settings.database.is_none() {
-        let advice = "check --data-dir or KEYSTEAD_DATA_DIR, or run `keystead serve` to set one up";
-        ensure!(exists(settings, CLUSTER)?, "there is no Keystead database in {folder}; {advice}");
-    } else if settings.secret_key.is_none() {
-        ensure!(exists(settings, KEY_FILE)?, "KEYSTEAD_SECRET_KEY is not set, and there is no {KEY_FILE} in {folder}");
-    }
-    Ok(())
 }
 
 /// The first start seals a proof and makes the signing key; every later one must open that proof.
