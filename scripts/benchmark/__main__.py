@@ -9,10 +9,10 @@ import time
 from contextlib import ExitStack
 from pathlib import Path
 
-from . import desktop, pages, seats, seed, stores, throughput
+from . import desktop, edd_import, pages, seats, seed, stores, throughput
 from .rig import Finished, Rig, fail
 
-EXTRAS = ["seats", "pages", "feed", "purchases", "package", "installer", "offline"]
+EXTRAS = ["seats", "pages", "feed", "purchases", "package", "installer", "edd_import", "offline"]
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -106,6 +106,8 @@ def measure(rigs: dict[int, Rig], arguments: argparse.Namespace) -> None:
         move_large_package(rigs[min(rigs)])
     if "installer" in arguments.only:
         desktop.measure_installer(rigs[min(rigs)])
+    if "edd_import" in arguments.only:
+        edd_import.measure(rigs[min(rigs)], min(rigs))
     if "offline" in arguments.only:
         subprocess.run(
             ["cargo", "run", "-q", "--release", "-p", "keystead-client", "--example", "verify_time"], check=True

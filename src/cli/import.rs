@@ -19,7 +19,7 @@ const PROBLEMS_SHOWN: usize = 100;
 #[command(after_help = "Examples:\n  keystead import wordpress.sql.gz --dry-run\n  \
     keystead import sales.xlsx --plan pro --map 'Serial No=key' --date-order dmy")]
 pub struct Import {
-    /// A MySQL dump of UpdatePulse, JSON, CSV, TSV or xlsx; - reads standard input
+    /// A MySQL dump of UpdatePulse or Easy Digital Downloads, JSON, CSV, TSV or xlsx; - reads standard input
     file: PathBuf,
     /// For rows that name no product; an unknown one is created
     #[arg(long)]
@@ -54,15 +54,18 @@ pub struct Import {
     /// Import the sound rows even if others are bad
     #[arg(long)]
     skip_bad_rows: bool,
+    /// For Easy Digital Downloads: also take what the shop has changed since the last import, such as renewals and new sites
+    #[arg(long)]
+    update: bool,
 }
 
 impl Import {
     pub async fn run(self, context: &Context<'_>) -> anyhow::Result<Output> {
         let meanings =
             Meanings { zero_seats: self.zero_seats, empty_seats: self.empty_seats, trial_days: self.trial_days };
-        let Self { file: path, product, plan, map, date_order, encoding, table, dry_run, skip_bad_rows, .. } = self;
+        let Self { file: path, product, plan, map, date_order, encoding, table, dry_run, skip_bad_rows, update, .. } = self;
         let read = ReadOptions { maps: map, date_order, encoding, table };
-        let options = ImportOptions { read, meanings, product, plan, dry_run, skip_bad_rows };
+        let options = ImportOptions { read, meanings, product, plan, dry_run, skip_bad_rows, update };
         let file = open(&path).await.with_context(|| format!("cannot read {}", path.display()))?;
 
         // Drawn on standard error, and only on a terminal.
@@ -100,6 +103,9 @@ fn describe(report: &ImportReport) -> String {
         (false, true) => format!("Would import {licenses}. This was a dry run, and nothing was stored."),
         (false, false) => format!("Imported {licenses}."),
     }];
+    if report.updated > 0 && !report.refused {
+        lines.push(format!("{} {}.", if report.dry_run { "Would update" } else { "Updated" }, count(report.updated, "license")));
+    }
     if report.skipped > 0 && !report.refused {
         lines.push(format!("Skipped {} already here or repeated in the file.", count(report.skipped, "key")));
     }
@@ -113,12 +119,16 @@ fn describe(report: &ImportReport) -> String {
     if report.problems.len() > PROBLEMS_SHOWN {
         lines.push("  There are more: --json lists up to 10,000.".to_owned());
     }
-    if !report.new_products.is_empty() {
-        lines.push(format!("New products: {}", joined(&Vec::from_iter(&report.new_products))));
+    for (what, ids) in report.catalog_changes() {
+        lines.push(format!("{what}: {}", joined(&Vec::from_iter(ids))));
     }
     if !report.file.unused_columns.is_empty() {
         lines.push(format!("Columns not used: {}", joined(&report.file.unused_columns)));
     }
     lines.extend(report.file.warnings.iter().cloned());
+    if !report.file.left_behind.is_empty() && !report.refused {
+        lines.push("Not carried over:".to_owned());
+        lines.extend(report.file.left_behind.iter().map(|part| format!("  {part}")));
+    }
     lines.iter().map(|line| printable(line)).collect::<Vec<_>>().join("\n")
 }

@@ -9,6 +9,7 @@ pub mod figures;
 #[cfg(test)]
 mod fixtures;
 pub mod git_source;
+pub mod imported;
 pub mod key;
 pub mod ledger;
 pub mod license;

@@ -3,12 +3,14 @@
 use std::collections::{HashMap, HashSet};
 
 use sqlx::Connection;
+use sqlx::types::Json;
 
 use super::connection::{self, Failure, classify};
-use super::rows::column;
+use super::rows::{column, json_text};
 use super::schema::{self, Suspended};
 use super::{Conn, Result, licenses};
 
+use crate::domain::imported::Said;
 use crate::domain::license::License;
 use crate::domain::time::Time;
 
@@ -96,4 +98,27 @@ pub async fn ensure_customers(conn: &mut Conn, licenses: &[License], now: Time) 
         ids = query.bind(&external_ids).fetch_all(conn).await?;
     }
     Ok(ids.into_iter().collect())
+}
+
+/// What was last said of each of the folded keys that an import remembered, and its license's id if it still has one.
+pub async fn last_said(conn: &mut Conn, folded_keys: &[String]) -> Result<HashMap<String, (Said, Option<i64>)>> {
+    let query = sqlx::query_as(
+        "SELECT key_folded, said, (SELECT id FROM licenses WHERE key_folded = imported.key_folded)
+         FROM imported_keys imported WHERE key_folded = ANY ($1)",
+    );
+    let rows: Vec<(String, Json<Said>, Option<i64>)> = query.bind(folded_keys).fetch_all(conn).await?;
+    Ok(rows.into_iter().map(|(key, said, id)| (key, (said.0, id))).collect())
+}
+
+/// Each is under its folded key.
+pub async fn remember(conn: &mut Conn, said: &[(String, Said)]) -> Result<()> {
+    if said.is_empty() {
+        return Ok(());
+    }
+    let query = sqlx::query(
+        "INSERT INTO imported_keys SELECT * FROM unnest($1::text[], $2::text[]::json[])
+         ON CONFLICT (key_folded) DO UPDATE SET said = excluded.said",
+    );
+    let query = query.bind(column(said, |(key, _)| key.as_str())).bind(column(said, |(_, said)| json_text(said)));
+    query.execute(conn).await.map(drop)
 }

@@ -27,6 +27,7 @@ const MIGRATIONS: &[(i64, &str, &str)] = &[
     migration!(11, "0011_edd.sql"),
     migration!(12, "0012_staff.sql"),
     migration!(13, "0013_support.sql"),
+    migration!(14, "0014_imported_keys.sql"),
 ];
 
 pub fn migrator() -> Migrator {

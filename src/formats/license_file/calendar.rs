@@ -4,6 +4,7 @@ use std::cell::OnceCell;
 use std::fs::File;
 use std::sync::atomic::AtomicU64;
 
+use super::rows::Scanned;
 use super::{Field, ReadOptions, source};
 use crate::formats::tables::dates::{self, DateError, DateOrder, Moment};
 
@@ -35,9 +36,9 @@ impl<'a> Calendar<'a> {
     /// Reads the file once more. An order is proven if some date shows it and none shows the other.
     fn prove(&self) -> Option<DateOrder> {
         let (mut proven, mut contradicted) = (None, false);
-        let scanned = source::scan(self.file, &AtomicU64::new(0), self.options, &mut |row| {
-            let texts = row.iter().flat_map(|row| Field::DATES.map(|field| row.get(field)));
-            for order in texts.filter_map(dates::proven_order) {
+        let scanned = source::scan(self.file, &AtomicU64::new(0), self.options, &mut |scanned| {
+            let Scanned::Row(row) = scanned else { return Ok(()) };
+            for order in Field::DATES.iter().filter_map(|&field| dates::proven_order(row.get(field))) {
                 contradicted |= proven.replace(order).is_some_and(|earlier| earlier != order);
             }
             Ok(())

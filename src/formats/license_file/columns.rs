@@ -1,5 +1,6 @@
 //! Which column of a table holds which field.
 
+use super::edd::EddColumns;
 use super::field::{ColumnMap, Field};
 use super::{FileError, excerpt};
 use crate::formats::tables::cell;
@@ -11,16 +12,22 @@ pub const HEADER_SEARCH_ROWS: usize = 30;
 pub struct Columns {
     headings: Vec<String>,
     positions: [Option<usize>; Field::ALL.len()],
+    /// Present if the rows are those of an EDD shop.
+    pub(super) edd: Option<EddColumns>,
 }
 
 impl Columns {
     pub fn new(headings: Vec<String>, maps: &[ColumnMap]) -> Result<Self, FileError> {
-        let mut columns = Self { headings, ..Self::default() };
+        let mut columns = Self { edd: EddColumns::find(&headings), headings, ..Self::default() };
         let mut claims: Vec<_> = (columns.headings.iter().enumerate())
             .filter_map(|(position, heading)| {
                 claim(heading, maps).map(|(field, rank)| (field as usize, rank, position))
             })
             .collect();
+        // The last in rank, so that a column which a person added or mapped wins.
+        let is_free = |position: usize| !maps.iter().any(|map| map.names(&columns.headings[position]));
+        let of_edd = columns.edd.iter().flat_map(EddColumns::fields).filter(|(_, position)| is_free(*position));
+        claims.extend(of_edd.map(|(field, position)| (field as usize, usize::MAX, position)));
         claims.sort_unstable();
         for rivals in claims.chunk_by(|a, b| a.0 == b.0) {
             match *rivals {
@@ -60,8 +67,9 @@ impl Columns {
     }
 
     pub fn unused(&self) -> impl Iterator<Item = &str> {
-        let unused =
-            self.headings.iter().enumerate().filter(|(position, _)| !self.positions.contains(&Some(*position)));
+        let is_used =
+            |position| self.positions.contains(&Some(position)) || self.edd.is_some_and(|edd| edd.reads(position));
+        let unused = self.headings.iter().enumerate().filter(move |(position, _)| !is_used(*position));
         unused.map(|(_, heading)| cell::trim(heading)).filter(|heading| !heading.is_empty())
     }
 }

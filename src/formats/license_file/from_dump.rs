@@ -1,11 +1,11 @@
-//! Licenses from a dump of a WordPress database with UpdatePulse Server in it.
+//! Licenses from a dump of a WordPress database with UpdatePulse Server in it, or the finding that they are EDD's.
 
 use std::io::Read;
 
-use super::FileError;
 use super::columns::Columns;
 use super::rows::{Row, Rows};
-use crate::formats::tables::mysql_dump::{Dump, Item};
+use super::{FileError, edd};
+use crate::formats::tables::mysql_dump::{Dump, DumpError, Item};
 
 /// The table's name after WordPress's prefix.
 const TABLE: &str = "upserv_licenses";
@@ -39,16 +39,26 @@ pub fn first_sql_line(head: &[u8]) -> Option<u64> {
     (1..).zip(lines).find(|(_, line)| is_sql(line.trim_ascii_start())).map(|(number, _)| number)
 }
 
-pub fn read(input: impl Read, rows: &mut Rows<'_>) -> Result<(), FileError> {
+/// Returns the prefix of EDD's tables if those are to be read instead. That takes a second pass, since any of them may
+/// come before the one that shows the prefix.
+pub fn read(input: impl Read, rows: &mut Rows<'_>) -> Result<Option<String>, FileError> {
     let chosen = rows.options.table.as_deref();
     let mut dump = Dump::new(input, |name| match chosen {
-        Some(chosen) => name.eq_ignore_ascii_case(chosen),
+        Some(chosen) => name.eq_ignore_ascii_case(chosen) && edd::prefix_of(name).is_none(),
         None => name.to_ascii_lowercase().ends_with(TABLE),
     });
     let mut created: Option<(String, Vec<String>)> = None;
     let mut filled: Option<String> = None;
     let mut columns = Columns::default();
-    while let Some(item) = dump.next()? {
+    loop {
+        let item = match dump.next() {
+            Ok(Some(item)) => item,
+            Ok(None) => break,
+            Err(cut @ (DumpError::Truncated { .. } | DumpError::Io { .. })) => {
+                return Err(edd::cut_short(cut, dump.tables()));
+            }
+            Err(error) => return Err(error.into()),
+        };
         match item {
             Item::Table { name, columns } if filled.as_ref().is_none_or(|filled| *filled == name) => {
                 created = Some((name, columns));
@@ -80,8 +90,16 @@ pub fn read(input: impl Read, rows: &mut Rows<'_>) -> Result<(), FileError> {
             }
         }
     }
-    if created.is_none() && filled.is_none() {
-        return Err(FileError::NoSuchTable(chosen.unwrap_or(TABLE).to_owned()));
+    if filled.is_some() {
+        let of_edd = dump.tables().iter().filter(|(name, has_rows)| **has_rows && edd::prefix_of(name).is_some());
+        let remark = |(name, _)| format!("EDD's licenses in {name}. To import them, pass --table {name}");
+        rows.summary.left_behind.extend(of_edd.map(remark));
+        return Ok(None);
     }
-    Ok(())
+    match edd::choose_shop(dump.tables(), chosen, created.is_some())? {
+        None if created.is_none() => {
+            Err(FileError::NoSuchTable(chosen.map_or_else(|| format!("{TABLE} or {}", edd::LICENSES), String::from)))
+        }
+        prefix => Ok(prefix),
+    }
 }

@@ -5,7 +5,7 @@ use std::str::FromStr;
 use crate::domain::dates::{self, DateEvent};
 use crate::domain::license::License;
 use crate::domain::plan::Terms;
-use crate::domain::seat::SeatLimit;
+use crate::domain::seat::{SeatLimit, UNLIMITED};
 use crate::domain::time::Time;
 
 #[derive(Debug, Clone, Copy, Default)]
@@ -13,6 +13,14 @@ pub struct Meanings {
     pub zero_seats: Option<SeatsMeaning>,
     pub empty_seats: Option<SeatsMeaning>,
     pub trial_days: Option<TrialDays>,
+}
+
+impl Meanings {
+    /// For a system in which a limit of 0, or none, is known to be unlimited.
+    pub(super) fn or_unlimited(self) -> Self {
+        let unlimited = Some(SeatsMeaning::Limit(UNLIMITED));
+        Self { zero_seats: self.zero_seats.or(unlimited), empty_seats: self.empty_seats.or(unlimited), ..self }
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

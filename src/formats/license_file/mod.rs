@@ -4,6 +4,7 @@ mod bounded_json;
 mod calendar;
 mod columns;
 mod details;
+pub mod edd;
 mod export;
 mod field;
 mod from_dump;
@@ -34,6 +35,7 @@ pub use field::{ColumnMap, Field};
 pub use meanings::{Meanings, SeatsMeaning, TrialDays};
 pub use record::Record;
 pub use rows::Row;
+use rows::Scanned;
 use serde::Serialize;
 
 use super::tables::dates::DateOrder;
@@ -64,6 +66,9 @@ pub struct Summary {
     pub columns: Vec<UsedColumn>,
     pub unused_columns: Vec<String>,
     pub warnings: Vec<String>,
+    /// What the file holds that an import does not take.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub left_behind: Vec<String>,
 }
 
 #[derive(Debug, Serialize)]
@@ -107,6 +112,16 @@ pub enum FileError {
     SeveralTables { first: String, second: String },
     #[error("the dump has no {0} table; if the licenses are in another, name it with --table")]
     NoSuchTable(String),
+    #[error("the dump lacks tables that EDD's licenses depend on: {0}; dump the whole database")]
+    MissingTables(String),
+    #[error("{cut}. These tables never come: {tables}")]
+    CutBeforeTables { cut: DumpError, tables: String },
+    #[error("the table {table} {fault}")]
+    BadTable { table: String, fault: String },
+    #[error("the file names more than {0} products and price tiers")]
+    TooManyOffers(usize),
+    #[error("--update is only for a dump or an export of Easy Digital Downloads")]
+    NotUpdatable,
     #[error("the workbook has no sheet named {0:?}")]
     NoSuchSheet(String),
     #[error("the JSON is neither a list of licenses nor a reply of UpdatePulse's browse")]
@@ -136,6 +151,8 @@ pub enum Found<'a> {
         first_line: u64,
     },
     Bad(Vec<Problem>),
+    /// What an EDD shop sells. It comes before the shop's licenses.
+    Shop(edd::Shop),
 }
 
 /// Hands each row of `file` to `each`, keeping `position` at how far into the file it has read.
@@ -148,11 +165,19 @@ pub fn read(
     let calendar = calendar::Calendar::new(file, options);
     // Hashes stand in for the keys and rows, so that a million take 34 MiB.
     let (hasher, mut seen) = (RandomState::new(), HashMap::new());
-    source::scan_with_notice(file, position, options, &|| calendar.settle_early(), &mut |row| {
-        let row = match row {
-            Ok(row) => row,
-            Err(problem) => return each(Found::Bad(vec![problem])),
+    let mut knows_shop = false;
+    source::scan_with_notice(file, position, options, &|| calendar.settle_early(), &mut |scanned| {
+        let row = match scanned {
+            Scanned::Row(row) => row,
+            Scanned::Bad(problem) => return each(Found::Bad(vec![problem])),
+            Scanned::Shop(shop) => {
+                knows_shop = true;
+                return each(Found::Shop(shop));
+            }
         };
+        if row.columns.edd.is_some() && !std::mem::replace(&mut knows_shop, true) {
+            each(Found::Shop(edd::survey_export(file, options)?))?;
+        }
         let content = hasher.hash_one(Field::ALL.iter().map(|&field| row.get(field)).collect::<Vec<_>>()) as u32;
         each(match (Record::parse(&row, &calendar), seen.entry(hasher.hash_one(fold_key(row.get(Field::Key))))) {
             (Err(problems), _) => Found::Bad(problems),

@@ -7,6 +7,7 @@ use serde_json::Value;
 
 use super::calendar::Calendar;
 use super::details::Details;
+use super::edd::Sale;
 use super::field::{Field, fold};
 use super::meanings::{Meanings, SeatsMeaning};
 use super::{Problem, Row, excerpt, names};
@@ -26,6 +27,8 @@ use crate::formats::updatepulse::input;
 pub struct Record {
     pub package_type: Option<ProductKind>,
     pub issued_at: Option<Time>,
+    /// Present for a license of an EDD shop.
+    pub sale: Option<Sale>,
     status: Option<(State, Option<Stage>)>,
     /// May be 0, which only a flag can give a meaning.
     seat_limit: Option<i32>,
@@ -69,11 +72,15 @@ impl Record {
         if row.get(Field::Key).is_empty() {
             cells.problems.push(row.problem(Field::Key, "the key is missing"));
         }
+        let sale = Sale::of(row);
         let record = Self {
             package_type: cells.read(Field::PackageType, |text| fold(text).parse()),
             status: cells.read(Field::Status, status),
             seat_limit: cells.read(Field::Seats, seat_limit),
-            sites: cells.read(Field::Sites, names::parse).unwrap_or_default(),
+            sites: match &sale {
+                Some(sale) => sale.sites.clone(),
+                None => cells.read(Field::Sites, names::parse).unwrap_or_default(),
+            },
             machines: cells.read(Field::Machines, names::parse).unwrap_or_default(),
             issued_at: cells.time(Field::IssuedAt, start_of_day),
             renewed_at: cells.time(Field::RenewedAt, start_of_day),
@@ -82,6 +89,7 @@ impl Record {
             data: cells.read(Field::Data, |text| data(text, !row.get(Field::Details).is_empty())).unwrap_or_default(),
             next_deactivation: cells.time(Field::NextDeactivate, start_of_day),
             details: cells.read(Field::Details, Details::parse),
+            sale,
         };
         if cells.problems.is_empty() { Ok(record) } else { Err(cells.problems) }
     }
@@ -116,6 +124,7 @@ impl Record {
             (license.terms, license.seats) = (std::mem::take(&mut details.terms), details.take_seats());
         }
         self.fill_seats(license, staging_hosts, now);
+        let meanings = if self.sale.is_some() { meanings.or_unlimited() } else { meanings };
         let limited = self.fill_seat_limit(license, meanings).map_err(|cause| row.problem(Field::Seats, cause));
         let ended = self.end_trial(row, license, meanings).map_err(|cause| row.problem(Field::Status, cause));
         self.fill_dates(row, license, now);
@@ -128,6 +137,9 @@ impl Record {
                 license.stage = stage.flatten().unwrap_or(by_seats);
                 license.bound |= license.stage == Stage::Deactivated;
             }
+        }
+        if let Some(sale) = &self.sale {
+            sale.fill(license);
         }
         let problems: Vec<_> = ended.err().into_iter().chain(limited.err()).collect();
         if problems.is_empty() { Ok(()) } else { Err(problems) }

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use super::columns::Columns;
+use super::edd::{self, Shop};
 use super::field::Field;
 use super::{FileError, Problem, ReadOptions, Summary, UsedColumn, excerpt, shortened};
 use crate::formats::tables::cell;
@@ -21,12 +22,17 @@ pub struct Row<'a> {
 impl Row<'_> {
     /// Empty if the file has no such column.
     pub fn get(&self, field: Field) -> &str {
-        self.columns.position(field).and_then(|position| self.cells.get(position)).map_or("", String::as_str)
+        self.cell(self.columns.position(field))
+    }
+
+    pub(super) fn cell(&self, position: Option<usize>) -> &str {
+        position.and_then(|position| self.cells.get(position)).map_or("", String::as_str)
     }
 
     pub fn problem(&self, field: Field, cause: impl Into<String>) -> Problem {
         let column = self.columns.heading(field).unwrap_or(field.name());
-        Problem { line: self.line, column: Some(shortened(column)), cause: shortened(&cause.into()) }
+        let cause = edd::with_license_id(self, cause.into());
+        Problem { line: self.line, column: Some(shortened(column)), cause: shortened(&cause) }
     }
 
     pub fn bytes(&self) -> usize {
@@ -41,7 +47,15 @@ impl Row<'_> {
     }
 }
 
-pub type EachRow<'a> = dyn FnMut(Result<Row<'_>, Problem>) -> Result<(), FileError> + 'a;
+/// What a reader hands in.
+pub enum Scanned<'a> {
+    Row(Row<'a>),
+    Bad(Problem),
+    /// Comes before the rows.
+    Shop(Shop),
+}
+
+pub type EachRow<'a> = dyn FnMut(Scanned<'_>) -> Result<(), FileError> + 'a;
 
 pub struct Rows<'a> {
     pub options: &'a ReadOptions,
@@ -92,7 +106,7 @@ impl Rows<'_> {
     }
 
     pub fn refuse(&mut self, line: u64, cause: impl Into<String>) -> Result<(), FileError> {
-        (self.each)(Err(Problem { line, column: None, cause: cause.into() }))
+        (self.each)(Scanned::Bad(Problem { line, column: None, cause: cause.into() }))
     }
 
     /// Takes a row that a program wrote, whose text is exact.
@@ -100,7 +114,7 @@ impl Rows<'_> {
         if row.is_too_large() {
             return self.refuse(row.line, "the row is larger than 1 MiB, not counting its seats");
         }
-        (self.each)(Ok(row))
+        (self.each)(Scanned::Row(row))
     }
 
     /// Takes a row that has been through a spreadsheet or a person's hands.
@@ -118,12 +132,15 @@ impl Rows<'_> {
             .filter(|&&field| field != Field::Seats)
             .find_map(|&field| Some((field, cell::damage(row.get(field))?)));
         if let Some((field, cause)) = damaged {
-            return (self.each)(Err(row.problem(field, cause)));
+            return (self.each)(Scanned::Bad(row.problem(field, cause)));
         }
         for (position, text) in row.cells.iter_mut().enumerate() {
             match cell::unescape(text) {
                 Cow::Borrowed(same) if same.len() == text.len() => {}
                 changed => *text = changed.into_owned(),
+            }
+            if row.columns.edd.is_some() {
+                edd::remove_slashes(text);
             }
             let heading = row.columns.headings().get(position);
             if !text.is_empty() && heading.is_none_or(|heading| cell::trim(heading).is_empty()) {

@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use flate2::read::MultiGzDecoder;
 
 use super::rows::{EachRow, Rows};
-use super::{FileError, Format, ReadOptions, Summary, from_dump, from_json, from_table, from_workbook};
+use super::{FileError, Format, ReadOptions, Summary, edd, from_dump, from_json, from_table, from_workbook};
 use crate::formats::text;
 
 /// How much of a file's start decides its format and header.
@@ -50,16 +50,23 @@ pub fn scan_with_notice<'a>(
     input.rewind()?;
     rows.summary.format = if magic == ZIP {
         from_workbook::read(BufReader::new(input), before_large_workbook, &mut rows).map(|()| Format::Xlsx)
-    } else if magic.starts_with(GZIP) {
-        scan_text(Gunzipped(MultiGzDecoder::new(input)), &mut rows)
     } else {
-        scan_text(input, &mut rows)
+        let from_start = || {
+            let mut input = Cursor { file, position };
+            input.rewind()?;
+            if magic.starts_with(GZIP) {
+                text::stream(Gunzipped(MultiGzDecoder::new(input)), options.encoding)
+            } else {
+                text::stream(input, options.encoding)
+            }
+        };
+        scan_text(from_start, &mut rows)
     }?;
     Ok(rows.summary)
 }
 
-fn scan_text(input: impl Read, rows: &mut Rows<'_>) -> Result<Format, FileError> {
-    let mut input = text::stream(input, rows.options.encoding)?;
+fn scan_text<R: Read>(from_start: impl Fn() -> io::Result<R>, rows: &mut Rows<'_>) -> Result<Format, FileError> {
+    let mut input = from_start()?;
     let head = read_head(&mut input, HEAD_BYTES)?;
     let input = head.as_slice().chain(input);
     if from_json::looks_like_json(&head) {
@@ -69,7 +76,10 @@ fn scan_text(input: impl Read, rows: &mut Rows<'_>) -> Result<Format, FileError>
     let key_line = layout.as_ref().filter(|layout| layout.has_key).map(|layout| layout.header_line);
     // A note in a table may hold SQL, and a line of SQL may name a key, so what comes first decides.
     if from_dump::first_sql_line(&head).is_some_and(|sql_line| key_line.is_none_or(|key_line| sql_line <= key_line)) {
-        return from_dump::read(input, rows).map(|()| Format::SqlDump);
+        if let Some(prefix) = from_dump::read(input, rows)? {
+            edd::read_dump(from_start()?, &prefix, rows)?;
+        }
+        return Ok(Format::SqlDump);
     }
     if key_line.is_none() {
         if let Some((_, what)) = UNSUPPORTED.iter().find(|(magic, _)| head.trim_ascii_start().starts_with(magic)) {

@@ -3,6 +3,7 @@ use std::io::Write;
 use std::sync::atomic::AtomicU64;
 
 use super::calendar::Calendar;
+use super::rows::Scanned;
 use super::*;
 use crate::formats::tables::dates::{DateError, Moment};
 
@@ -20,8 +21,9 @@ fn scan_with(bytes: impl AsRef<[u8]>, options: &ReadOptions) -> Result<(Vec<Stri
     let mut found = Vec::new();
     let summary = source::scan(&file_of(bytes), &AtomicU64::new(0), options, &mut |row| {
         found.push(match row {
-            Ok(row) => [Field::Key, Field::Name, Field::Seats].map(|field| row.get(field)).join("|"),
-            Err(problem) => format!("line {}: {}", problem.line, problem.cause),
+            Scanned::Row(row) => [Field::Key, Field::Name, Field::Seats].map(|field| row.get(field)).join("|"),
+            Scanned::Bad(problem) => format!("line {}: {}", problem.line, problem.cause),
+            Scanned::Shop(_) => return Ok(()),
         });
         Ok(())
     });

@@ -71,3 +71,19 @@ async fn a_large_license_among_small_ones_is_rebuilt_with_every_seat() {
         assert_ne!(other.engine("activate", "LARGE", "one too many").await.status, 200);
     }
 }
+
+#[tokio::test]
+async fn a_files_ending_chooses_the_format_unless_one_is_named() {
+    let (shop, folder) = (Shop::open().await, tempfile::tempdir().unwrap());
+    for (name, flags, start) in [
+        ("a.json", &[][..], "["),
+        ("b.JSON", &[], "["),
+        ("c.csv", &[], "key,"),
+        ("d.txt", &[], "key,"),
+        ("e.json", &["--format", "csv"], "key,"),
+    ] {
+        let file = folder.path().join(name);
+        shop.run(&[&["export", "--output", file.to_str().unwrap()], flags].concat()).await;
+        assert!(std::fs::read_to_string(file).unwrap().starts_with(start), "{name}");
+    }
+}

@@ -152,3 +152,11 @@ async fn day_and_month_are_asked_for() {
     import(&shop, table, &["--date-order", "dmy"]).await;
     assert!(text(&shop.show("A").await, "/expires_at").starts_with("2031-02-01"));
 }
+
+#[tokio::test]
+async fn a_new_product_with_nearly_a_known_name_is_questioned() {
+    let shop = Shop::open().await;
+    let report = import(&shop, "key,product\nA,apps\nB,other\n", &[]).await;
+    let warnings = ["The product apps is new. Did you mean app?"];
+    assert_holds(&report, json!({"new_products": ["apps", "other"], "warnings": warnings}));
+}

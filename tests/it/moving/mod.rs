@@ -1,6 +1,7 @@
 //! Moving in and out: import, export, backup and restore.
 
 mod backup;
+mod edd;
 mod export;
 mod import;
 mod meanings;

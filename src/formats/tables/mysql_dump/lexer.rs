@@ -85,7 +85,7 @@ impl<R: Read> Lexer<R> {
     }
 
     pub fn truncated(&self) -> DumpError {
-        DumpError::Truncated { line: self.scanner.line() }
+        DumpError::Truncated { line: self.scanner.line(), table: None }
     }
 
     fn rest_of_line(&mut self) -> Result<(), DumpError> {

@@ -4,7 +4,7 @@ mod lexer;
 #[cfg(test)]
 mod tests;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::{self, Read};
 
 use lexer::{Lexer, Token};
@@ -13,6 +13,10 @@ use super::scanner::MAX_ROW_BYTES;
 
 /// MySQL's own limit.
 const MAX_COLUMNS: usize = 4096;
+
+const MAX_NAME_BYTES: usize = 256;
+/// A value this short is kept even in a row that is too large.
+const SHORT_VALUE_BYTES: usize = 1024;
 
 /// Words that start a line of `CREATE TABLE` that is no column.
 const NOT_COLUMNS: [&str; 9] =
@@ -23,12 +27,22 @@ const SAVED_SETTINGS: [&str; 2] = ["@OLD_CHARACTER_SET_CLIENT", "@OLD_SQL_MODE"]
 
 #[derive(Debug, thiserror::Error)]
 pub enum DumpError {
-    #[error("the dump is cut short at line {line}; make or copy it again")]
-    Truncated { line: u64 },
+    #[error("the dump is cut short at line {line}{}; make or copy it again", near(table))]
+    Truncated { line: u64, table: Option<String> },
     #[error("line {line} of the dump cannot be read: {cause}")]
     Unreadable { line: u64, cause: &'static str },
-    #[error(transparent)]
-    Io(#[from] io::Error),
+    #[error("{cause}{}", near(table))]
+    Io { cause: io::Error, table: Option<String> },
+}
+
+impl From<io::Error> for DumpError {
+    fn from(cause: io::Error) -> Self {
+        Self::Io { cause, table: None }
+    }
+}
+
+fn near(table: &Option<String>) -> String {
+    table.as_ref().map(|table| format!(", in or after the table {table:?}")).unwrap_or_default()
 }
 
 #[derive(Debug, PartialEq, Eq)]
@@ -45,6 +59,10 @@ pub struct Dump<R, F> {
     lexer: Lexer<R>,
     wanted: F,
     in_rows: bool,
+    drops_long_values: bool,
+    /// Every table so far, wanted or not, and whether it has rows.
+    tables: BTreeMap<String, bool>,
+    latest_table: Option<String>,
     /// What the dump has begun and must end. A file cut between two statements is only known by this.
     open: BTreeSet<&'static str>,
 }
@@ -52,10 +70,36 @@ pub struct Dump<R, F> {
 impl<R: Read, F: Fn(&str) -> bool> Dump<R, F> {
     /// Reads the tables whose names are `wanted`, and skips all else.
     pub fn new(input: R, wanted: F) -> Self {
-        Self { lexer: Lexer::new(input), wanted, in_rows: false, open: BTreeSet::new() }
+        let (tables, latest_table, open) = Default::default();
+        Self { lexer: Lexer::new(input), wanted, in_rows: false, drops_long_values: false, tables, latest_table, open }
+    }
+
+    /// Reads as `NULL` the long values that would make a row too large, instead of refusing the dump.
+    pub fn dropping_long_values(self) -> Self {
+        Self { drops_long_values: true, ..self }
+    }
+
+    pub fn tables(&self) -> &BTreeMap<String, bool> {
+        &self.tables
     }
 
     pub fn next(&mut self) -> Result<Option<Item>, DumpError> {
+        self.item().map_err(|mut error| {
+            if let DumpError::Truncated { table, .. } | DumpError::Io { table, .. } = &mut error {
+                table.clone_from(&self.latest_table);
+            }
+            error
+        })
+    }
+
+    fn note_table(&mut self, name: &str, has_rows: bool) {
+        if (1..=MAX_NAME_BYTES).contains(&name.len()) {
+            *self.tables.entry(name.to_owned()).or_default() |= has_rows;
+            self.latest_table = Some(name.to_owned());
+        }
+    }
+
+    fn item(&mut self) -> Result<Option<Item>, DumpError> {
         if self.in_rows {
             return self.row().map(Some);
         }
@@ -78,7 +122,7 @@ impl<R: Read, F: Fn(&str) -> bool> Dump<R, F> {
             b"CREATE" => return self.create(),
             b"DELIMITER" => return self.lexer.skip_routines().map(|()| None),
             b"SET" => return self.set(),
-            b"LOCK" => self.open.insert("lock"),
+            b"LOCK" => return self.lock(),
             b"UNLOCK" => self.open.remove("lock"),
             b"START" | b"BEGIN" => self.open.insert("transaction"),
             b"COMMIT" => self.open.remove("transaction"),
@@ -92,6 +136,14 @@ impl<R: Read, F: Fn(&str) -> bool> Dump<R, F> {
             token = self.lexer.more()?;
         }
         Ok(None)
+    }
+
+    /// In a dump of data alone, this is the only trace of an empty table.
+    fn lock(&mut self) -> Result<Option<Item>, DumpError> {
+        self.open.insert("lock");
+        let (name, token) = self.table_name(&["TABLE", "TABLES"])?;
+        self.note_table(&name, false);
+        self.skip_statement(token)
     }
 
     fn set(&mut self) -> Result<Option<Item>, DumpError> {
@@ -127,7 +179,11 @@ impl<R: Read, F: Fn(&str) -> bool> Dump<R, F> {
 
     fn create(&mut self) -> Result<Option<Item>, DumpError> {
         let (name, token) = self.table_name(&["OR", "REPLACE", "TABLE", "IF", "NOT", "EXISTS"])?;
-        if token != Token::Symbol(b'(') || !(self.wanted)(&name) {
+        if token != Token::Symbol(b'(') {
+            return self.skip_statement(token);
+        }
+        self.note_table(&name, false);
+        if !(self.wanted)(&name) {
             return self.skip_statement(token);
         }
         let columns = self.column_names()?;
@@ -147,7 +203,7 @@ impl<R: Read, F: Fn(&str) -> bool> Dump<R, F> {
                 Token::Word | Token::Name | Token::Text if at_start => columns.push(self.lexer.text()),
                 _ => {}
             }
-            if columns.len() > MAX_COLUMNS || (at_start && self.lexer.bytes.len() > 256) {
+            if columns.len() > MAX_COLUMNS || (at_start && self.lexer.bytes.len() > MAX_NAME_BYTES) {
                 return Err(self.unreadable("these are not the columns of a MySQL table"));
             }
             at_start = depth == 1 && token == Token::Symbol(b',');
@@ -157,6 +213,7 @@ impl<R: Read, F: Fn(&str) -> bool> Dump<R, F> {
 
     fn insert(&mut self) -> Result<Option<Item>, DumpError> {
         let (table, mut token) = self.table_name(&["LOW_PRIORITY", "HIGH_PRIORITY", "DELAYED", "IGNORE", "INTO"])?;
+        self.note_table(&table, true);
         if !(self.wanted)(&table) {
             return self.skip_statement(token);
         }
@@ -178,8 +235,13 @@ impl<R: Read, F: Fn(&str) -> bool> Dump<R, F> {
         }
         let (line, mut values, mut size) = (self.lexer.line, Vec::new(), 0);
         loop {
-            let (value, after) = self.value()?;
-            size += value.as_ref().map_or(0, Vec::len);
+            let (mut value, after) = self.value()?;
+            let length = value.as_ref().map_or(0, Vec::len);
+            if !self.drops_long_values || size + length <= MAX_ROW_BYTES {
+                size += length;
+            } else if length > SHORT_VALUE_BYTES {
+                value = None;
+            }
             values.push(value);
             match after {
                 _ if size > MAX_ROW_BYTES || values.len() > MAX_COLUMNS => {

@@ -57,6 +57,17 @@ fn a_huge_value_only_matters_in_a_wanted_table() {
 }
 
 #[test]
+fn a_row_may_lose_its_long_values_and_keep_the_rest() {
+    let half = "x".repeat(MAX_ROW_BYTES / 2);
+    let text = format!("INSERT INTO wanted VALUES ('{half}{half}{half}', 1, '{half}', '{half}', 'title');");
+    let mut dump = Dump::new(text.as_bytes(), |_| true).dropping_long_values();
+    dump.next().unwrap();
+    let Some(Item::Row { values, .. }) = dump.next().unwrap() else { panic!("no row") };
+    let lengths: Vec<_> = values.iter().map(|value| value.as_ref().map(Vec::len)).collect();
+    assert_eq!(lengths, [None, Some(1), Some(half.len()), None, Some(5)]);
+}
+
+#[test]
 fn a_dump_cut_between_statements_is_noticed() {
     for (start, end) in [
         ("LOCK TABLES wanted WRITE;", "UNLOCK TABLES;"),
@@ -64,7 +75,8 @@ fn a_dump_cut_between_statements_is_noticed() {
         ("/*!40101 SET @OLD_SQL_MODE=@@SQL_MODE, SQL_MODE='' */;", "/*!40101 SET SQL_MODE=@OLD_SQL_MODE */;"),
     ] {
         let cut = format!("{start}\nINSERT INTO wanted VALUES (1);\n");
-        assert!(matches!(rows(cut.as_bytes()), Err(DumpError::Truncated { line: 3 })), "{start}");
+        let refusal = rows(cut.as_bytes()).unwrap_err().to_string();
+        assert!(refusal.contains(r#"cut short at line 3, in or after the table "wanted""#), "{refusal}");
         assert_eq!(rows((cut + end).as_bytes()).unwrap(), [texts(&["1"])]);
     }
 }

@@ -20,7 +20,7 @@ use crate::service::data::import::{self, ImportOptions, ImportReport, Meanings, 
 const PATH: &str = "/admin/import";
 const PROBLEMS_SHOWN: usize = 100;
 /// Each option's field, the flag that the importer's messages call it by, and its label here.
-const OPTIONS: [(&str, &str, &str); 9] = [
+const OPTIONS: [(&str, &str, &str); 10] = [
     ("product", "--product", "Product"),
     ("plan", "--plan", "Plan"),
     ("map", "--map", "Columns"),
@@ -30,6 +30,7 @@ const OPTIONS: [(&str, &str, &str); 9] = [
     ("zero_seats", "--zero-seats", "Seat limit of 0"),
     ("empty_seats", "--empty-seats", "Empty seat limit"),
     ("trial_days", "--trial-days", "Days of a trial"),
+    ("update", "--update", "Update earlier imports"),
 ];
 
 #[derive(Template)]
@@ -87,10 +88,21 @@ pub async fn upload(session: Session, caller: Caller, request: Request) -> Reply
         async { import::licenses(&session.app, &session.actor, file, options, drop).await.map_err(without_flags) };
     match form.submit(importing).await? {
         Some(report) if !report.dry_run && !report.refused => {
-            Ok(session.page.done(licenses::PATH, &format!("Imported {}.", counted(report.imported, "license"))))
+            Ok(session.page.done(licenses::PATH, &outcome(&report)))
         }
         preview => page(&session, &form.with("signature", signature), preview).await,
     }
+}
+
+fn outcome(report: &ImportReport) -> String {
+    let mut sentences = vec![format!("Imported {}.", counted(report.imported, "license"))];
+    if report.updated > 0 {
+        sentences.push(format!("Updated {}.", counted(report.updated, "license")));
+    }
+    if !report.new_products.is_empty() {
+        sentences.push(format!("Created {}.", counted(report.new_products.len() as u64, "product")));
+    }
+    sentences.join(" ")
 }
 
 fn options(form: &mut Form, is_confirmed: bool) -> ImportOptions {
@@ -110,6 +122,7 @@ fn options(form: &mut Form, is_confirmed: bool) -> ImportOptions {
         product: form.optional("product"),
         plan: form.optional("plan"),
         dry_run: !is_confirmed,
+        update: form.optional("update").is_some(),
         // The preview lists every bad row, and its button says that they are left out.
         skip_bad_rows: !is_confirmed || form.optional("skip_bad_rows").is_some(),
     }

@@ -7,10 +7,12 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use tokio::sync::mpsc;
 
+use super::offers::{Additions, Offers};
 use super::remarks::Remarks;
 use super::{ImportOptions, Progress};
 use crate::domain::customer::CustomerRef;
-use crate::domain::license::License;
+use crate::domain::imported::Said;
+use crate::domain::license::{License, fold_key};
 use crate::domain::plan::Plan;
 use crate::domain::product::ProductKind;
 use crate::domain::staging::StagingHosts;
@@ -30,8 +32,13 @@ const MAX_PROBLEMS: usize = 10_000;
 /// More than this means that the wrong column was taken for the product.
 const MAX_NEW_PRODUCTS: usize = 5000;
 
+#[derive(Default)]
 pub struct Batch {
+    /// To be saved before the licenses.
+    pub additions: Additions,
     pub licenses: Vec<License>,
+    /// By folded key, for the licenses that a later import can update.
+    pub said: HashMap<String, Said>,
     pub progress: Progress,
     /// In the file so far.
     pub bad_rows: u64,
@@ -52,6 +59,7 @@ pub struct Reading {
     now: Time,
     sender: mpsc::Sender<Batch>,
     new_products: HashMap<String, ProductKind>,
+    offers: Offers,
 }
 
 impl Reading {
@@ -68,46 +76,57 @@ impl Reading {
         if let Some(product) = &options.product {
             text::check_slug("product", product)?;
         }
-        Ok(Self { catalog, options, staging_hosts, now, sender, new_products: HashMap::new() })
+        Ok(Self { catalog, options, staging_hosts, now, sender, new_products: HashMap::new(), offers: Offers::default() })
     }
 
     /// Blocks. The last batch is always sent, even if it is empty.
     pub fn run(mut self, file: &File) -> Result<Findings, FileError> {
         let (position, read, sender) = (AtomicU64::new(0), self.options.read.clone(), self.sender.clone());
-        let send = |licenses, rows, bad_rows| {
+        let send = |batch, rows, bad_rows| {
             let progress = Progress { bytes_read: position.load(Ordering::Relaxed), rows };
-            sender.blocking_send(Batch { licenses, progress, bad_rows }).map_err(|_| FileError::Stopped)
+            sender.blocking_send(Batch { progress, bad_rows, ..batch }).map_err(|_| FileError::Stopped)
         };
         let mut findings = Findings::default();
-        let (mut licenses, mut rows, mut bytes, mut remarks) = (Vec::new(), 0, 0, Remarks::default());
+        let (mut batch, mut rows, mut bytes, mut remarks) = (Batch::default(), 0, 0, Remarks::default());
         let summary = license_file::read(file, &position, &read, |found| {
             match found {
                 Found::License(record, row) => {
                     self.ensure_product_is_known(row)?;
+                    let price_id = record.sale.as_ref().map(|sale| sale.price_id.clone());
+                    if self.options.update && price_id.is_none() {
+                        return Err(FileError::NotUpdatable);
+                    }
                     let has_sites = record.has_sites();
                     match self.license(*record, row) {
                         Ok(license) => {
                             let values = row.get(Field::Data).matches([',', '[', '{']).count();
                             bytes += row.bytes() + (license.seats.len() + values) * ITEM_BYTES;
-                            remarks.add_license(&license, row, has_sites, self.options.meanings);
-                            licenses.push(license);
+                            match price_id {
+                                Some(price_id) => batch.said.extend([(fold_key(&license.key), Said::of(&license, price_id))]),
+                                None => remarks.add_license(&license, row, has_sites, self.options.meanings),
+                            }
+                            batch.licenses.push(license);
                         }
                         Err(problems) => findings.add_bad_row(problems),
                     }
                 }
                 Found::Repeat { line, first_line } => remarks.add_repeat(line, first_line),
                 Found::Bad(problems) => findings.add_bad_row(problems),
+                Found::Shop(shop) => {
+                    (self.offers, batch.additions) = Offers::new(shop, &self.catalog, &self.options);
+                    return Ok(());
+                }
             }
             rows += 1;
             if rows % BATCH_ROWS == 0 || bytes > BATCH_BYTES {
                 bytes = 0;
-                send(std::mem::take(&mut licenses), rows, findings.bad_rows)?;
+                send(std::mem::take(&mut batch), rows, findings.bad_rows)?;
             }
             Ok(())
         })?;
-        send(licenses, rows, findings.bad_rows)?;
+        send(batch, rows, findings.bad_rows)?;
         (findings.summary, findings.repeats) = (summary, remarks.repeats);
-        findings.summary.warnings.extend(remarks.warnings());
+        findings.summary.warnings.extend(self.offers.warnings.into_iter().chain(remarks.warnings()));
         Ok(findings)
     }
 
@@ -122,13 +141,24 @@ impl Reading {
 
     fn license(&mut self, record: Record, row: &Row<'_>) -> Result<License, Vec<Problem>> {
         let catalog = self.catalog.clone();
-        let named_plan = cell_or(row, Field::Plan, &self.options.plan);
-        let plan = named_plan
-            .map(|id| find_plan(&catalog, id).map_err(|cause| vec![row.problem(Field::Plan, cause)]))
-            .transpose()?;
-        let product = self.product(row, plan).map_err(|cause| vec![row.problem(Field::Product, cause)])?;
+        let find = |id| find_plan(&catalog, id).map_err(|cause| vec![row.problem(Field::Plan, cause)]);
+        let of_product = |cause| vec![row.problem(Field::Product, cause)];
+        let (plan, product) = match &record.sale {
+            Some(sale) => {
+                let plan = match row.get(Field::Plan) {
+                    "" => self.offers.plan(row.get(Field::Product), &sale.price_id).map_err(of_product)?,
+                    id => find(id)?,
+                };
+                (Some(plan), plan.product.clone())
+            }
+            None => {
+                let plan = cell_or(row, Field::Plan, &self.options.plan).map(find).transpose()?;
+                (plan, self.product(row, plan).map_err(of_product)?)
+            }
+        };
 
         let mut license = issuing::draft(row.get(Field::Key).to_owned(), plan, record.issued_at.unwrap_or(self.now));
+        license.terms.free_staging |= self.offers.exempts_local_hosts;
         license.package_type = match catalog.products.get(&product) {
             Some(product) => product.kind,
             None => *self.new_products.entry(product.clone()).or_insert(record.package_type.unwrap_or_default()),

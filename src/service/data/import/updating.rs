@@ -1,0 +1,103 @@
+//! Brings licenses that an earlier import stored up to date with a later file.
+
+use std::collections::HashMap;
+
+use serde_json::json;
+
+use crate::domain::event::EventKind;
+use crate::domain::imported::{Part, Said};
+use crate::domain::license::{License, fold_key};
+use crate::domain::seat::SeatQuery;
+use crate::service::Result;
+use crate::service::runtime::change::Change;
+use crate::store;
+use crate::store::licenses::Selection;
+
+const CONFLICTS_NAMED: usize = 100;
+
+#[derive(Default)]
+pub struct Updating {
+    pub updated: u64,
+    gone: u64,
+    /// Keys that are here, but that no import of this kind brought.
+    pub foreign: u64,
+    conflicts: u64,
+    first_conflicts: Vec<(String, Vec<Part>)>,
+}
+
+impl Updating {
+    /// Takes out of `licenses` those that were imported before. Writes nothing unless it is to `save`.
+    pub async fn batch(
+        &mut self,
+        change: &mut Change<'_>,
+        licenses: &mut Vec<License>,
+        said: &mut HashMap<String, Said>,
+        save: bool,
+    ) -> Result<()> {
+        let keys: Vec<_> = licenses.iter().map(|license| fold_key(&license.key)).collect();
+        let mut earlier = store::imports::last_said(change.conn(), &keys).await?;
+        let mut differing = HashMap::new();
+        for (listed, key) in std::mem::take(licenses).into_iter().zip(keys) {
+            match earlier.remove(&key) {
+                None => licenses.push(listed),
+                Some((_, None)) => self.gone += 1,
+                Some((was, Some(id))) => {
+                    differing.extend(said.remove(&key).filter(|said| *said != was).map(|said| (id, (was, said, listed))));
+                }
+            }
+        }
+        if differing.is_empty() {
+            return Ok(());
+        }
+        let mut ids: Vec<_> = differing.keys().copied().collect();
+        if save {
+            ids = store::licenses::lock(change.conn(), &Selection { ids, ..Selection::default() }).await?;
+        }
+        let now = change.now;
+        let mut stored = store::licenses::locked(change.conn(), &ids, &SeatQuery::ALL, now).await?;
+        stored.sort_by_key(|license| license.id);
+        let (mut changes, mut remembered) = (Vec::new(), Vec::new());
+        for stored in stored {
+            let Some((was, mut said, listed)) = differing.remove(&stored.id) else { continue };
+            let mut license = stored.clone();
+            let followed = said.follow(&was, &listed, &mut license, now);
+            remembered.push((fold_key(&listed.key), said));
+            self.add_conflict(&license, followed.kept);
+            if !followed.changed.is_empty() {
+                self.updated += 1;
+                let detail = json!({ "updated": listing(&followed.changed) });
+                change.audit_license(EventKind::Imported, &license, detail);
+                changes.push((stored, license));
+            }
+        }
+        if save {
+            store::licenses::save(change.conn(), changes).await?;
+            store::imports::remember(change.conn(), &remembered).await?;
+        }
+        Ok(())
+    }
+
+    fn add_conflict(&mut self, license: &License, kept: Vec<Part>) {
+        self.conflicts += u64::from(!kept.is_empty());
+        if !kept.is_empty() && self.first_conflicts.len() < CONFLICTS_NAMED {
+            self.first_conflicts.push((license.key.clone(), kept));
+        }
+    }
+
+    pub fn warnings(&self) -> impl Iterator<Item = String> {
+        let conflict = |(key, kept): &(String, Vec<Part>)| {
+            format!("{key} keeps its {} as in Keystead, because both Keystead and the shop have news of it.", listing(kept))
+        };
+        let counts = [
+            ("Further licenses that were changed on both sides", self.conflicts.saturating_sub(CONFLICTS_NAMED as u64)),
+            ("Keys that were deleted or replaced in Keystead, and stay so", self.gone),
+            ("Keys that are not updated, because they did not come from an import of EDD", self.foreign),
+        ];
+        let counts = counts.into_iter().filter(|(_, count)| *count > 0).map(|(what, count)| format!("{what}: {count}."));
+        self.first_conflicts.iter().map(conflict).chain(counts)
+    }
+}
+
+fn listing(parts: &[Part]) -> String {
+    parts.iter().map(|part| part.as_str()).collect::<Vec<_>>().join(", ")
+}
