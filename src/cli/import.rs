@@ -63,7 +63,9 @@ impl Import {
     pub async fn run(self, context: &Context<'_>) -> anyhow::Result<Output> {
         let meanings =
             Meanings { zero_seats: self.zero_seats, empty_seats: self.empty_seats, trial_days: self.trial_days };
-        let Self { file: path, product, plan, map, date_order, encoding, table, dry_run, skip_bad_rows, update, .. } = self;
+        let Self {
+            file: path, product, plan, map, date_order, encoding, table, dry_run, skip_bad_rows, update, ..
+        } = self;
         let read = ReadOptions { maps: map, date_order, encoding, table };
         let options = ImportOptions { read, meanings, product, plan, dry_run, skip_bad_rows, update };
         let file = open(&path).await.with_context(|| format!("cannot read {}", path.display()))?;
@@ -104,7 +106,11 @@ fn describe(report: &ImportReport) -> String {
         (false, false) => format!("Imported {licenses}."),
     }];
     if report.updated > 0 && !report.refused {
-        lines.push(format!("{} {}.", if report.dry_run { "Would update" } else { "Updated" }, count(report.updated, "license")));
+        lines.push(format!(
+            "{} {}.",
+            if report.dry_run { "Would update" } else { "Updated" },
+            count(report.updated, "license")
+        ));
     }
     if report.skipped > 0 && !report.refused {
         lines.push(format!("Skipped {} already here or repeated in the file.", count(report.skipped, "key")));

@@ -91,7 +91,7 @@ fn read_back(export: &str) -> Result<Vec<License>, String> {
                 record.fill(row, &mut license, Meanings::default(), &Default::default(), NOW).unwrap();
                 licenses.push(license);
             }
-            Found::Repeat { .. } => {}
+            Found::Repeat { .. } | Found::Shop(_) => {}
             Found::Bad(problems) => refusal = Some(problems[0].cause.clone()),
         }
         Ok(())

@@ -126,7 +126,10 @@ async fn an_update_takes_the_shops_news_and_undoes_nothing() {
             ("'team','expired',20,'2'", "'team','active',20,'3'"),
             ("'studio','inactive'", "'studio','disabled'"),
             ("'hidden','private'", "'new','inactive'"),
-            ("(5,'part.example/',7,1,0)", "(5,'part.example/',7,0,0),(6,'there.example/',1,1,0),(7,'localhost/',1,1,1)"),
+            (
+                "(5,'part.example/',7,1,0)",
+                "(5,'part.example/',7,0,0),(6,'there.example/',1,1,0),(7,'localhost/',1,1,1)",
+            ),
         ],
     );
     let expected = json!({"imported": 1, "updated": 5, "skipped": 2});
@@ -168,7 +171,8 @@ async fn the_csv_export_needs_its_products_in_the_catalog() {
     assert_holds(&report, json!({"imported": 3, "unused_columns": ["License ID", "User ID"]}));
     let plain = json!({"license": "valid", "customer_name": "Ann D'Arcy", "license_limit": 2, "site_count": 1});
     assert_holds(&ask(&shop, "check", "plain", 10, "my.devon.example").await, plain);
-    let studio = json!({"license": "valid", "is_local": true, "price_id": "3", "license_limit": 0, "expires": "lifetime"});
+    let studio =
+        json!({"license": "valid", "is_local": true, "price_id": "3", "license_limit": 0, "expires": "lifetime"});
     assert_holds(&ask(&shop, "activate", "studio", 20, "bo.test").await, studio);
     assert_holds(&shop.show("refunded").await, json!({"state": "blocked", "customer_external_id": null}));
 
@@ -180,7 +184,8 @@ async fn the_csv_export_needs_its_products_in_the_catalog() {
 async fn a_whole_sites_dump_is_read_whatever_else_it_holds() {
     let shop = Shop::open().await;
     let (large, before) = ("x".repeat(3 << 20), structure(&shop.database_url).await);
-    let others = format!("INSERT INTO my_comments VALUES ('{large}');\nCREATE TABLE my_2_edd_licenses (id int);\nCOMMIT;");
+    let others =
+        format!("INSERT INTO my_comments VALUES ('{large}');\nCREATE TABLE my_2_edd_licenses (id int);\nCOMMIT;");
     let whole = edited(SHOP, &[("Pins on maps.", &large), ("COMMIT;", &others)]);
     assert_holds(&import(&shop, whole, &[]).await, json!({"imported": 7}));
     assert_eq!(structure(&shop.database_url).await, before);

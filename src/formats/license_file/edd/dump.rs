@@ -41,7 +41,9 @@ pub fn read(input: impl Read, prefix: &str, rows: &mut Rows<'_>) -> Result<(), F
     // EDD answers as if these did not exist.
     let private: Vec<_> = tables.licenses.extract_if(.., |_, license| &*license.status == "private").collect();
     let private = some_of(private.iter().map(|(id, _)| id));
-    rows.summary.left_behind.extend(private.map(|ids| format!("Licenses that the shop hides as private, by id: {ids}")));
+    rows.summary
+        .left_behind
+        .extend(private.map(|ids| format!("Licenses that the shop hides as private, by id: {ids}")));
 
     let mut sold = Sold::new();
     for license in tables.licenses.values().filter(|license| license.download_id > 0) {
@@ -49,10 +51,11 @@ pub fn read(input: impl Read, prefix: &str, rows: &mut Rows<'_>) -> Result<(), F
     }
     let ids: BTreeSet<_> = tables.posts.keys().chain(sold.keys()).copied().collect();
     let settings = ids.into_iter().map(|id| (id, Settings::new(tables.post_meta.remove(&id).unwrap_or_default())));
-    let (settings, unlicensed): (BTreeMap<_, _>, BTreeMap<_, _>) = settings.collect::<Vec<_>>().into_iter().partition(|(id, settings)| {
-        let is_discarded = |post: &Post| matches!(post.status.as_str(), "trash" | "auto-draft");
-        sold.contains_key(id) || (settings.is_licensed() && !tables.posts.get(id).is_some_and(is_discarded))
-    });
+    let (settings, unlicensed): (BTreeMap<_, _>, BTreeMap<_, _>) =
+        settings.collect::<Vec<_>>().into_iter().partition(|(id, settings)| {
+            let is_discarded = |post: &Post| matches!(post.status.as_str(), "trash" | "auto-draft");
+            sold.contains_key(id) || (settings.is_licensed() && !tables.posts.get(id).is_some_and(is_discarded))
+        });
     rows.summary.left_behind.extend(left_behind(&tables, &settings, unlicensed.keys()));
 
     let shop = shop(&tables, &settings, &sold);
@@ -81,7 +84,9 @@ fn shop(tables: &Tables, settings: &BTreeMap<i64, Settings>, sold: &Sold) -> Sho
     });
     let warnings = [
         is_on(&tables.setting("edd_sl_force_increase")).then(|| COUNTER_MODE.to_owned()),
-        deleted.map(|ids| format!("These downloads were deleted but have licenses, so their products have no title: {ids}.")),
+        deleted.map(|ids| {
+            format!("These downloads were deleted but have licenses, so their products have no title: {ids}.")
+        }),
         some_of(lost_tiers).map(|tiers| {
             format!("These price tiers were deleted but have licenses, which EDD then gives unlimited sites: {tiers}.")
         }),
@@ -100,14 +105,16 @@ fn left_behind<'a>(
     unlicensed: impl Iterator<Item = &'a i64>,
 ) -> Vec<String> {
     let title = |id: &i64| Some(excerpt(&tables.posts.get(id)?.title));
-    let versions = settings.iter().filter_map(|(id, settings)| Some(format!("{} {}", title(id)?, excerpt(settings.version()?))));
+    let versions =
+        settings.iter().filter_map(|(id, settings)| Some(format!("{} {}", title(id)?, excerpt(settings.version()?))));
     let holders: HashSet<_> = tables.licenses.values().map(|license| license.customer_id).collect();
     let without_license = tables.customers.keys().filter(|id| !holders.contains(id)).count();
     let strays = tables.sites.iter().filter(|site| !tables.licenses.contains_key(&site.license_id)).count();
     let is_utc = matches!(tables.time_zone.as_str(), "" | "UTC");
     let parts = [
         some_of(versions).map(|versions| format!("Files, changelogs and betas. Publish these as releases: {versions}")),
-        some_of(unlicensed.filter_map(title)).map(|titles| format!("Downloads that are unlicensed or discarded: {titles}")),
+        some_of(unlicensed.filter_map(title))
+            .map(|titles| format!("Downloads that are unlicensed or discarded: {titles}")),
         (without_license > 0).then(|| format!("Customers without a license: {without_license}")),
         (strays > 0).then(|| format!("Sites whose license is gone: {strays}")),
         some_of(&tables.other_meta_keys).map(|keys| format!("Licenses' meta other than their limit: {keys}")),
@@ -164,7 +171,8 @@ impl Joining<'_> {
             }
             let Some(parent) = self.tables.licenses.get(&license.parent) else {
                 let settings = self.settings.get(&license.download_id).ok_or("its bundle belongs to no download")?;
-                let damaged = |cause| format!("the price tiers of download {} hold its limit: {cause}", license.download_id);
+                let damaged =
+                    |cause| format!("the price tiers of download {} hold its limit: {cause}", license.download_id);
                 return settings.limit(license.price_id.as_deref()).map_err(damaged);
             };
             (id, license) = (license.parent, parent);

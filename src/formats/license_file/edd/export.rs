@@ -38,7 +38,9 @@ pub fn survey(file: &File, options: &ReadOptions) -> Result<Shop, FileError> {
         let offer = Offer { price_id, seats, duration_days, ..Offer::default() };
         match shop.downloads.last_mut().filter(|download| download.item == title) {
             Some(download) => download.offers.push(offer),
-            None => shop.downloads.push(Download { item: title.clone(), title, offers: vec![offer], ..Download::default() }),
+            None => {
+                shop.downloads.push(Download { item: title.clone(), title, offers: vec![offer], ..Download::default() })
+            }
         }
     }
     shop.warnings.extend(is_counted.then(|| COUNTER_MODE.to_owned()));

@@ -9,9 +9,8 @@ const IN_A_SUBDOMAINS_HOST: [&str; 8] =
 pub fn looks_local(site: &str) -> bool {
     let host = site.split('/').next().unwrap_or(site);
     let has_any = |parts: &[&str]| parts.iter().any(|part| host.contains(part));
-    let is_reserved = |ip: Ipv4Addr| {
-        ip.is_private() || ip.is_loopback() || ip.is_link_local() || matches!(ip.octets()[0], 0 | 240..)
-    };
+    let is_reserved =
+        |ip: Ipv4Addr| ip.is_private() || ip.is_loopback() || ip.is_link_local() || matches!(ip.octets()[0], 0 | 240..);
     let is_numbered = |path: &str| path.bytes().take_while(u8::is_ascii_digit).count() >= 3;
     host == "localhost"
         || host.parse().is_ok_and(is_reserved)

@@ -33,7 +33,11 @@ const TABLES: [Table; 7] = [
         columns: "site_id site_name license_id activated is_local",
         keep: Tables::keep_site,
     },
-    Table { name: "edd_licensemeta", columns: "meta_id license_id meta_key meta_value", keep: Tables::keep_license_meta },
+    Table {
+        name: "edd_licensemeta",
+        columns: "meta_id license_id meta_key meta_value",
+        keep: Tables::keep_license_meta,
+    },
     Table { name: "edd_customers", columns: "id user_id email name", keep: Tables::keep_customer },
     Table {
         name: "posts",
@@ -144,7 +148,10 @@ impl Tables {
         while let Some(item) = dump.next()? {
             match item {
                 Item::Table { name, .. } if filled.contains(&name) => {
-                    return Err(FileError::BadTable { table: name, fault: "comes twice; dump one database".to_owned() });
+                    return Err(FileError::BadTable {
+                        table: name,
+                        fault: "comes twice; dump one database".to_owned(),
+                    });
                 }
                 Item::Table { name, columns } => drop(created.insert(name, columns)),
                 Item::Insert { table: name, columns } => {
@@ -160,7 +167,9 @@ impl Tables {
                     let mut cells = Cells { table: name, columns, line, values, rows };
                     let (found, expected) = (cells.values.len(), columns.len());
                     if found < expected || (found > expected && created.contains_key(name)) {
-                        return Err(cells.fault(format!("has {expected} columns, but a row with {found} on line {line}")));
+                        return Err(
+                            cells.fault(format!("has {expected} columns, but a row with {found} on line {line}"))
+                        );
                     }
                     (table.keep)(&mut tables, &mut cells)?;
                 }
@@ -244,9 +253,10 @@ impl Tables {
 
     /// A short value in `edd_settings`. Every add-on keeps its own there too, and damage to those must not matter.
     pub fn setting(&self, name: &str) -> String {
-        let value = self.settings.split_once(&format!("s:{}:\"{name}\";", name.len())).and_then(|(_, rest)| {
-            unserialize(rest.split_inclusive(';').next()?).ok()
-        });
+        let value = self
+            .settings
+            .split_once(&format!("s:{}:\"{name}\";", name.len()))
+            .and_then(|(_, rest)| unserialize(rest.split_inclusive(';').next()?).ok());
         value.map(download::scalar).unwrap_or_default()
     }
 
@@ -286,6 +296,7 @@ impl Cells<'_, '_> {
     fn number(&self, column: &str) -> Result<i64, FileError> {
         let text = String::from_utf8_lossy(self.bytes(column)?);
         let number = if text.is_empty() { Ok(0) } else { text.trim().parse() };
-        number.map_err(|_| self.fault(format!("has {} for {column} on line {}, not a number", excerpt(&text), self.line)))
+        number
+            .map_err(|_| self.fault(format!("has {} for {column} on line {}, not a number", excerpt(&text), self.line)))
     }
 }

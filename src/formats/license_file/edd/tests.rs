@@ -18,7 +18,8 @@ struct Outcome {
 fn read(dump: &str, table: Option<&str>) -> Result<Outcome, String> {
     let mut file = tempfile::tempfile().unwrap();
     file.write_all(dump.as_bytes()).unwrap();
-    let (options, mut outcome) = (ReadOptions { table: table.map(String::from), ..Default::default() }, Outcome::default());
+    let (options, mut outcome) =
+        (ReadOptions { table: table.map(String::from), ..Default::default() }, Outcome::default());
     let summary = license_file::read(&file, &AtomicU64::new(0), &options, |found| {
         match found {
             Found::Shop(shop) => outcome.shop = shop,

@@ -87,9 +87,7 @@ pub async fn upload(session: Session, caller: Caller, request: Request) -> Reply
     let importing =
         async { import::licenses(&session.app, &session.actor, file, options, drop).await.map_err(without_flags) };
     match form.submit(importing).await? {
-        Some(report) if !report.dry_run && !report.refused => {
-            Ok(session.page.done(licenses::PATH, &outcome(&report)))
-        }
+        Some(report) if !report.dry_run && !report.refused => Ok(session.page.done(licenses::PATH, &outcome(&report))),
         preview => page(&session, &form.with("signature", signature), preview).await,
     }
 }

@@ -192,7 +192,11 @@ async fn drop_known(change: &mut Change<'_>, licenses: &mut Vec<License>) -> Res
 }
 
 /// Leaves in `licenses` those that were stored: another request may have just taken a key.
-async fn store_batch(change: &mut Change<'_>, licenses: &mut Vec<License>, mut said: HashMap<String, Said>) -> Result<()> {
+async fn store_batch(
+    change: &mut Change<'_>,
+    licenses: &mut Vec<License>,
+    mut said: HashMap<String, Said>,
+) -> Result<()> {
     let now = change.now;
     let customers = store::imports::ensure_customers(change.conn(), licenses, now).await?;
     for license in licenses.iter_mut() {

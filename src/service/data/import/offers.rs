@@ -90,7 +90,12 @@ impl Drafting<'_> {
             self.warnings.push(format!("The product {id} is taken to be download {edd_id}, and gets that EDD id."));
         }
         if known.is_none_or(|product| product.edd.as_ref() != Some(&edd)) {
-            self.additions.products.push(ProductDraft { id: id.clone(), name, edd: Some(Some(edd)), ..ProductDraft::default() });
+            self.additions.products.push(ProductDraft {
+                id: id.clone(),
+                name,
+                edd: Some(Some(edd)),
+                ..ProductDraft::default()
+            });
         }
         id
     }

@@ -76,7 +76,15 @@ impl Reading {
         if let Some(product) = &options.product {
             text::check_slug("product", product)?;
         }
-        Ok(Self { catalog, options, staging_hosts, now, sender, new_products: HashMap::new(), offers: Offers::default() })
+        Ok(Self {
+            catalog,
+            options,
+            staging_hosts,
+            now,
+            sender,
+            new_products: HashMap::new(),
+            offers: Offers::default(),
+        })
     }
 
     /// Blocks. The last batch is always sent, even if it is empty.
@@ -102,7 +110,9 @@ impl Reading {
                             let values = row.get(Field::Data).matches([',', '[', '{']).count();
                             bytes += row.bytes() + (license.seats.len() + values) * ITEM_BYTES;
                             match price_id {
-                                Some(price_id) => batch.said.extend([(fold_key(&license.key), Said::of(&license, price_id))]),
+                                Some(price_id) => {
+                                    batch.said.extend([(fold_key(&license.key), Said::of(&license, price_id))])
+                                }
                                 None => remarks.add_license(&license, row, has_sites, self.options.meanings),
                             }
                             batch.licenses.push(license);

@@ -42,7 +42,8 @@ impl Updating {
                 None => licenses.push(listed),
                 Some((_, None)) => self.gone += 1,
                 Some((was, Some(id))) => {
-                    differing.extend(said.remove(&key).filter(|said| *said != was).map(|said| (id, (was, said, listed))));
+                    differing
+                        .extend(said.remove(&key).filter(|said| *said != was).map(|said| (id, (was, said, listed))));
                 }
             }
         }
@@ -86,14 +87,18 @@ impl Updating {
 
     pub fn warnings(&self) -> impl Iterator<Item = String> {
         let conflict = |(key, kept): &(String, Vec<Part>)| {
-            format!("{key} keeps its {} as in Keystead, because both Keystead and the shop have news of it.", listing(kept))
+            format!(
+                "{key} keeps its {} as in Keystead, because both Keystead and the shop have news of it.",
+                listing(kept)
+            )
         };
         let counts = [
             ("Further licenses that were changed on both sides", self.conflicts.saturating_sub(CONFLICTS_NAMED as u64)),
             ("Keys that were deleted or replaced in Keystead, and stay so", self.gone),
             ("Keys that are not updated, because they did not come from an import of EDD", self.foreign),
         ];
-        let counts = counts.into_iter().filter(|(_, count)| *count > 0).map(|(what, count)| format!("{what}: {count}."));
+        let counts =
+            counts.into_iter().filter(|(_, count)| *count > 0).map(|(what, count)| format!("{what}: {count}."));
         self.first_conflicts.iter().map(conflict).chain(counts)
     }
 }
