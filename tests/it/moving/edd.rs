@@ -176,7 +176,12 @@ async fn the_csv_export_needs_its_products_in_the_catalog() {
     assert_holds(&ask(&shop, "activate", "studio", 20, "bo.test").await, studio);
     assert_holds(&shop.show("refunded").await, json!({"state": "blocked", "customer_external_id": null}));
 
-    // The dump says the same of these three.
+    let lapsed =
+        edited(EXPORT, &[(r#"plain","active","1""#, r#"lapsed","expired","1.0""#), (r#""1924991999""#, r#""""#)]);
+    import(&shop, lapsed, &[]).await;
+    assert_holds(&shop.show("lapsed").await, json!({"state": "expired", "customer_external_id": "edd-1"}));
+
+    // The dump says the same of the export's three.
     assert_holds(&import(&shop, SHOP, &["--update"]).await, json!({"imported": 4, "updated": 0}));
 }
 

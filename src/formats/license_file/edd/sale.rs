@@ -26,6 +26,8 @@ pub struct EddColumns {
 impl EddColumns {
     pub fn find(headings: &[String]) -> Option<Self> {
         let named = |name| headings.iter().position(|heading| fold(heading) == name);
+        // Without these, every license would pass for unlimited or for life.
+        named("activationlimit").and(named("expirationdate"))?;
         Some(Self {
             sites: named("activatedurls")?,
             product: named("productname").or_else(|| named("downloadid"))?,
@@ -61,6 +63,7 @@ pub struct Sale {
     pub(super) exempt: HashSet<String>,
     /// The shop counted more activations than it has sites for.
     pub(super) is_counted: bool,
+    states_expiry: bool,
 }
 
 impl Sale {
@@ -77,19 +80,20 @@ impl Sale {
             None => seat_names(row.cell(columns.exempt)).collect(),
         };
         let is_counted = count.is_some_and(|count| count > sites.len());
-        Some(Self { price_id: whole_number(row.cell(columns.price_id)), sites, exempt, is_counted })
+        let states_expiry = !row.get(Field::ExpiresAt).is_empty();
+        Some(Self { price_id: whole_number(row.cell(columns.price_id)), sites, exempt, is_counted, states_expiry })
     }
 
     /// For a `license` that has all else of its row.
     pub(in crate::formats::license_file) fn fill(&self, license: &mut License) {
         license.seats.iter_mut().for_each(|seat| seat.staging |= self.exempt.contains(&seat.name));
         // EDD's `expired` only follows the date, and may be stale. A renewal must be able to end it.
-        if license.state == State::Expired {
+        if license.state == State::Expired && self.states_expiry {
             license.state = State::Active;
         }
         // A bare number could be the id of somebody else, from another system.
-        let customer = license.customer_external_id.take().filter(|id| id != "0");
-        license.customer_external_id = customer.map(|id| format!("edd-{id}"));
+        let customer = license.customer_external_id.take().map(|id| whole_number(&id).unwrap_or(id));
+        license.customer_external_id = customer.filter(|id| id != "0").map(|id| format!("edd-{id}"));
         if license.order_ref == "0" {
             license.order_ref.clear();
         }
