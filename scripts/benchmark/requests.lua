@@ -43,6 +43,10 @@ local function client(route, number)
   return post("/v1/" .. route, JSON, body)
 end
 
+local function edd(action, number)
+  return format("/?edd_action=%s&item_id=123&license=%s&url=https%%3A%%2F%%2F%s", action, key(number), site(number))
+end
+
 -- For each scenario, what a right reply holds, and the request for a license.
 local scenarios = {
   check = { '"status":"activated"', function(number)
@@ -52,6 +56,13 @@ local scenarios = {
     local target = "/updatepulse-server-update-api/?action=get_metadata&update_type=Plugin&installed_version=1.0"
     return get(format("%s&package_id=%s&license_key=%s&license_signature=%s",
       target, PRODUCT, key(number), signatures[number % GROUPS + 1]))
+  end },
+  check_license = { '"license":"valid"', function(number)
+    return get(edd("check_license", number))
+  end },
+  -- A link that would fail is followed by a message.
+  get_version = { '.zip"}', function(number)
+    return get(edd("get_version", number) .. "&slug=bench-plugin&version=1.0&php_version=8.2.7&wp_version=6.8")
   end },
   validate = { '"status":"ACTIVE"', function(number)
     return engine("validate", number, site(number))

@@ -11,7 +11,7 @@ SECRET = "the benchmark's own secret"
 GROUPS = 1000
 
 CATALOG = f"""
-products = [{{ id = "{PRODUCT}", type = "plugin" }}]
+products = [{{ id = "{PRODUCT}", type = "plugin", edd = {{ id = 123 }} }}]
 api_keys = [{{ id = "{API_KEY}", secret = "{SECRET}", scopes = ["licensario", "admin"] }}]
 
 [[plans]]
@@ -20,6 +20,7 @@ product = "{PRODUCT}"
 kind = "subscription"
 seats = 1000
 duration_days = 365
+edd_price_id = "2"
 features = {{ calls = "1000000000", export = true }}
 
 [[plans]]

@@ -30,6 +30,8 @@ class Scenario:
     stored: str | None = None
     # Takes away what would make licenses larger, and a small database slower than a large one.
     undo: tuple[str, ...] = ()
+    # The scenario whose rate it must keep, where that is its target.
+    peer: "Scenario | None" = None
 
 
 CHECK_INS = "SELECT count(*) FROM check_ins"
@@ -40,9 +42,13 @@ FREE_MACHINES = """
     UPDATE licenses SET seats_all = seats_all - counted.seats
     FROM (SELECT license_id, count(*) AS seats FROM gone GROUP BY 1) AS counted WHERE id = license_id
 """
+CHECK = Scenario("check", "UpdatePulse check", READ, 0.8)
+GET_METADATA = Scenario("get_metadata", "licensed get_metadata", READ, 0.6)
 SCENARIOS = [
-    Scenario("check", "UpdatePulse check", READ, 0.8),
-    Scenario("get_metadata", "licensed get_metadata", READ, 0.6),
+    CHECK,
+    Scenario("check_license", "EDD check_license", READ, None, peer=CHECK),
+    GET_METADATA,
+    Scenario("get_version", "EDD get_version", READ, None, peer=GET_METADATA),
     Scenario("allocation", "Licensario allocation", READ, None),
     Scenario("validate", "Engine validate", WRITE, 2, CHECK_INS),
     Scenario("v1_validate", "/v1/validate", WRITE, 1.5, CHECK_INS),
@@ -143,15 +149,19 @@ def report(load: Load, smallest: Load) -> None:
             run = sorted(runs, key=lambda run: run.rate)[(len(runs) - 1) // 2]
             ratio = run.rate / baseline
             if load is not smallest:
-                kept = statistics.median(
-                    own.rate / its.rate for own, its in zip(runs, smallest.runs[scenario], strict=True)
-                )
-                note = f"keeps {kept:.0%}; {MUST_KEEP:.0%} {verdict(kept >= MUST_KEEP)}"
+                note = keeps(runs, smallest.runs[scenario])
+            elif scenario.peer and scenario.peer in load.runs:
+                note = f"beside {scenario.peer.name}, {keeps(runs, load.runs[scenario.peer])}"
             else:
                 note = f"{target} {verdict(ratio >= target)}" if (target := scenario.must_reach) else ""
             print(f"{scenario.title:<24}{run.rate:>9,.0f}{run.p50_ms:>8.1f}{run.p99_ms:>8.1f}{ratio:>7.2f}  {note}")
     peak = load.rig.memory_mib("VmHWM")
     print(f"server's peak memory: {peak:.0f} MiB; {PEAK_MIB} {verdict(peak <= PEAK_MIB)}")
+
+
+def keeps(runs: list[Run], others: list[Run]) -> str:
+    kept = statistics.median(own.rate / other.rate for own, other in zip(runs, others, strict=True))
+    return f"keeps {kept:.0%}; {MUST_KEEP:.0%} {verdict(kept >= MUST_KEEP)}"
 
 
 def verdict(met: bool) -> str:

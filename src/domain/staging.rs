@@ -11,7 +11,10 @@ const PRIVATE_IP: &str = "private-ip";
 
 /// Host names in which `*` stands for any text.
 #[derive(Clone, Debug)]
-pub struct StagingHosts(Vec<String>);
+pub struct StagingHosts {
+    patterns: Vec<String>,
+    includes_all: bool,
+}
 
 impl Default for StagingHosts {
     fn default() -> Self {
@@ -33,12 +36,19 @@ impl std::str::FromStr for StagingHosts {
             let (before, after) = (star(written.starts_with('.')), star(written.ends_with('.')));
             Ok(format!("{before}{}{after}", written.to_ascii_lowercase()))
         };
-        list.split([',', ' ']).filter(|part| !part.is_empty()).map(pattern).collect::<Result<_, _>>().map(Self)
+        let patterns = list.split([',', ' ']).filter(|part| !part.is_empty()).map(pattern).collect::<Result<_, _>>()?;
+        Ok(Self { patterns, includes_all: false })
     }
 }
 
 impl StagingHosts {
+    /// For a site that says it is a staging site, and is believed.
+    pub const ALL: &Self = &Self { patterns: Vec::new(), includes_all: true };
+
     pub fn includes(&self, site: &str) -> bool {
+        if self.includes_all {
+            return true;
+        }
         let address = super::site::without_scheme(site);
         let Ok(url) = Url::parse(&format!("http://{address}")) else { return false };
         // What stands before an `@` would pass for a user name.
@@ -46,13 +56,13 @@ impl StagingHosts {
             return false;
         }
         let matches_address = |is_private: bool, written: String| {
-            self.0.iter().any(|pattern| if pattern == PRIVATE_IP { is_private } else { glob(pattern, &written) })
+            self.patterns.iter().any(|pattern| if pattern == PRIVATE_IP { is_private } else { glob(pattern, &written) })
         };
         match url.host() {
             Some(Host::Domain(domain)) => {
                 let domain = domain.trim_end_matches('.');
                 let domain = domain.strip_prefix("www.").unwrap_or(domain);
-                self.0.iter().any(|pattern| pattern != PRIVATE_IP && matches_domain(pattern, domain))
+                self.patterns.iter().any(|pattern| pattern != PRIVATE_IP && matches_domain(pattern, domain))
             }
             // The parser also reads a bare number as an address.
             Some(Host::Ipv4(ip)) => {

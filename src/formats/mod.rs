@@ -3,6 +3,7 @@
 pub mod backup_file;
 pub mod catalog_file;
 pub mod desktop;
+pub mod edd_release;
 pub mod flat_form;
 pub mod license_file;
 pub mod licenses;

@@ -10,6 +10,8 @@ mod server;
 mod stores;
 pub mod ui;
 
+use std::sync::Arc;
+
 use axum::Router;
 use axum::extract::{Request, State};
 use axum::http::StatusCode;
@@ -18,7 +20,7 @@ use axum::routing::get;
 use tokio::net::TcpListener;
 use tower::ServiceExt;
 
-use self::protocols::{client, composer, engine, licensario, plesk, updatepulse};
+use self::protocols::{client, composer, edd, engine, licensario, plesk, updatepulse};
 use self::server::rejection::{Code, Rejection};
 use self::server::{edge, layers};
 use self::ui::{console, portal};
@@ -48,7 +50,7 @@ fn router(app: &App) -> Router {
                 .layer(layers::compression()),
         )
         .merge(edge::wrap(app, portal::routes(app), Rejection::into_text).layer(layers::compression()))
-        .merge(edge::wrap(app, Router::new().route("/", get(redirect_to_portal)), Rejection::into_text))
+        .merge(edge::wrap(app, edd::link_routes(), edd::refuse_link))
         .fallback_service(unrouted(app))
         .with_state(app.clone());
     // A proxy may pass the public URL's path on, or strip it.
@@ -62,14 +64,29 @@ fn router(app: &App) -> Router {
     routes.fallback_service(below_base)
 }
 
-/// A page can read the 404 of a path under `/v1`. These are not among the routes, where they would hide a public URL
-/// whose own path begins with `/v1`.
+/// EDD's plugins may call any path that no route takes. A page can read the 404 of a path under `/v1`. These are not
+/// among the routes, where they would hide a public URL whose own path begins with `/v1`.
 fn unrouted(app: &App) -> Router {
+    let edd = edge::wrap(app, edd::routes(), Rejection::into_problem).with_state(app.clone());
+    let home = edge::wrap(app, Router::new().route("/", get(redirect_to_portal)), Rejection::into_text);
     let missing = edge::wrap_fallback(app, not_found);
     let readable = missing.clone().layer(layers::any_origin());
-    Router::new().fallback_service(tower::service_fn(move |request: Request| {
-        let is_client_api = request.uri().path().split('/').nth(1) == Some("v1");
-        if is_client_api { &readable } else { &missing }.clone().oneshot(request)
+    let shared = Arc::new((app.clone(), edd, home.with_state(app.clone()), readable, missing));
+    Router::new().fallback_service(tower::service_fn(move |mut request: Request| {
+        let shared = shared.clone();
+        async move {
+            let (app, edd, home, readable, missing) = &*shared;
+            let router = if edd::claims(app, &mut request).await {
+                edd
+            } else if request.uri().path() == "/" {
+                home
+            } else if request.uri().path().split('/').nth(1) == Some("v1") {
+                readable
+            } else {
+                missing
+            };
+            router.clone().oneshot(request).await
+        }
     }))
 }
 

@@ -9,6 +9,7 @@ mod client;
 mod commands;
 mod console;
 mod desktop;
+mod edd;
 mod engine;
 mod faults;
 mod layers;

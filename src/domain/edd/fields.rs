@@ -68,7 +68,7 @@ fn resolve(value: &Value, license: &License) -> Option<Value> {
         None => value.clone(),
         Some("id") => license.id.into(),
         Some("plan") => license.plan.clone().into(),
-        Some("issued_at") => license.issued_at.format("%Y-%m-%d %H:%M:%S").to_string().into(),
+        Some("issued_at") => super::date_text(license.issued_at).into(),
         Some(other) => license.data.get(other.strip_prefix("data.")?).cloned().unwrap_or_default(),
     })
 }

@@ -1,14 +1,18 @@
 //! Products and sites as Easy Digital Downloads' licensing protocol names them.
 
 mod fields;
+mod item;
 mod names;
 
 use std::collections::BTreeMap;
 
 pub use self::fields::Fields;
-pub use self::names::{name_slug, seat_name};
+pub use self::item::{Item, Mismatch};
+pub use self::names::{name_slug, other_seat_name, seat_name};
 use super::product::Product;
 use super::text::{self, Problem};
+use super::time::{Time, rfc3339};
+use super::version;
 
 const MAX_NAMES: usize = 50;
 
@@ -40,6 +44,11 @@ pub struct Edd {
 }
 
 impl Edd {
+    /// The vendor's fields for a license with this price id. A later table outranks an earlier one.
+    pub fn fields_for(&self, price_id: Option<&str>) -> impl Iterator<Item = &Fields> + use<'_> {
+        [&self.fields].into_iter().chain(price_id.and_then(|id| self.price_fields.get(id)))
+    }
+
     pub fn check(&self) -> Result<(), Problem> {
         if self.id < 1 {
             return Err(Problem::new("edd", "must have an id of at least 1"));
@@ -68,5 +77,36 @@ impl Product {
         }
         let slug = name_slug(item_name);
         !slug.is_empty() && names.any(|name| name_slug(name) == slug)
+    }
+}
+
+/// `YYYY-MM-DD HH:MM:SS`, in UTC.
+pub fn date_text(time: Time) -> String {
+    rfc3339(time).trim_end_matches('Z').replace('T', " ")
+}
+
+/// Whether a site's PHP or WordPress is too old for a release. One that does not tell its version is not.
+pub fn is_too_old(running: &str, required: &str) -> bool {
+    // To WordPress, 6.4-RC1 is 6.4, and so is 6.4.0.
+    let running = running.split('-').next().unwrap_or_default().trim();
+    !running.is_empty() && version::compare(running, required.trim_end_matches(".0")).is_lt()
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_site_is_too_old_only_below_what_is_required() {
+        for (running, required, is_too_old) in [
+            ("7.3.33", "7.4", true),
+            ("7.4.0", "7.4", false),
+            ("6.0", "6.0.0", false),
+            ("5.9.9", "6.0", true),
+            ("6.4-RC1", "6.4", false),
+            ("8.10", "8.9", false),
+            ("", "7.4", false),
+            ("5.6", "", false),
+        ] {
+            assert_eq!(super::is_too_old(running, required), is_too_old, "{running} for {required}");
+        }
     }
 }

@@ -69,9 +69,28 @@ pub fn seat_name(url: &str) -> String {
     [host.strip_prefix("www.").filter(|rest| rest.contains('.')).unwrap_or(host), path].concat()
 }
 
+/// The seat that another protocol would have given this `url`, if that is not the one of [`seat_name`].
+pub fn other_seat_name(url: &str) -> Option<&str> {
+    let (exact, usual) = (site::without_scheme(url).trim_end_matches('/'), seat_name(url));
+    let is_same = exact == usual || site::normalise(exact).is_some_and(|site| Some(site) == site::normalise(&usual));
+    (!is_same).then_some(exact)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn only_a_port_or_a_machines_capitals_make_another_seat() {
+        for (url, other) in [
+            ("https://WWW.Example.com:443/", None),
+            ("https://example.com:8443/", Some("example.com:8443")),
+            ("DESK-1", Some("DESK-1")),
+            ("desk-1", None),
+        ] {
+            assert_eq!(other_seat_name(url), other, "{url}");
+        }
+    }
 
     #[test]
     fn titles_become_slugs() {

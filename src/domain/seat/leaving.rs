@@ -19,13 +19,22 @@ impl License {
         // UpdatePulse's reply holds a site's signature, so whatever it frees was a site.
         let seat = Seat { via: seat.via.stricter(via), ..seat.clone() };
         self.ensure_may_leave(&seat, now)?;
-        if !seat.reserved && !seat.staging {
-            if seat.via == Via::Site {
-                self.next_deactivation = Some(now + wait);
-            }
-            if self.terms.deactivations_per_month.is_some() {
-                (self.deactivations, self.deactivated_at) = (self.deactivations_this_month(now) + 1, Some(now));
-            }
+        if !seat.reserved && !seat.staging && seat.via == Via::Site {
+            self.next_deactivation = Some(now + wait);
+        }
+        self.leave(&seat, now)
+    }
+
+    /// Frees a site in any state of the license, with no wait before or after. The plan's monthly limit still holds.
+    pub fn deactivate_at_once(&mut self, site: &str, now: Time) -> Result<Seat, Refusal> {
+        let seat = self.held_seat(site, Via::Site)?.clone();
+        self.ensure_may_leave_after(None, &seat, now)?;
+        self.leave(&seat, now)
+    }
+
+    fn leave(&mut self, seat: &Seat, now: Time) -> Result<Seat, Refusal> {
+        if !seat.reserved && !seat.staging && self.terms.deactivations_per_month.is_some() {
+            (self.deactivations, self.deactivated_at) = (self.deactivations_this_month(now) + 1, Some(now));
         }
         self.free_seat(&seat.name)
     }
@@ -40,6 +49,10 @@ impl License {
 
     /// Whether its holder may give a seat up now.
     pub fn ensure_may_leave(&self, seat: &Seat, now: Time) -> Result<(), Refusal> {
+        self.ensure_may_leave_after(self.next_deactivation.filter(|_| seat.via == Via::Site), seat, now)
+    }
+
+    fn ensure_may_leave_after(&self, wait_end: Option<Time>, seat: &Seat, now: Time) -> Result<(), Refusal> {
         if seat.reserved || seat.staging {
             return Ok(());
         }
@@ -51,7 +64,7 @@ impl License {
         }
         let is_used_up = allowed.is_some_and(|allowed| i64::from(self.deactivations_this_month(now)) >= allowed);
         let next_month = Period::Month.start(now).checked_add_months(Months::new(1)).filter(|_| is_used_up);
-        match self.next_deactivation.filter(|until| seat.via == Via::Site && *until > now).max(next_month) {
+        match wait_end.filter(|until| *until > now).max(next_month) {
             Some(until) => Err(Refusal::TooEarly { until }),
             None => Ok(()),
         }
@@ -157,6 +170,25 @@ mod tests {
             }
             leave(&mut license, "a.example", via, 1).unwrap();
             assert_eq!(leave(&mut license, "b.example", via, now), outcome, "{per_month:?}, {seated_by}, {via}");
+        }
+    }
+
+    #[test]
+    fn leaving_at_once_ignores_the_state_and_the_wait_but_not_the_plan() {
+        for (state, seated_by, per_month, outcome) in [
+            (State::Active, Via::Site, None, Ok(())),
+            (State::Expired, Via::Site, None, Ok(())),
+            (State::Blocked, Via::Site, None, Ok(())),
+            (State::Active, Via::Engine, None, Err(Refusal::SeatPinned)),
+            (State::Active, Via::Site, Some(1), Err(Refusal::TooEarly { until: day(31) })),
+        ] {
+            let terms = Terms { deactivations_per_month: per_month, ..Terms::default() };
+            let mut license = License { state, next_deactivation: Some(day(9)), ..license_with(2, terms) };
+            license.occupy("a.example", Via::Site, "", day(0));
+            license.occupy("b.example", seated_by, "", day(0));
+            license.deactivate_at_once("a.example", day(1)).unwrap();
+            assert_eq!(license.deactivate_at_once("b.example", day(1)).map(drop), outcome, "{state}, {seated_by}");
+            assert_eq!((license.state, license.next_deactivation), (state, Some(day(9))));
         }
     }
 

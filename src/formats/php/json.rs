@@ -107,7 +107,8 @@ fn double_text(double: f64) -> String {
     format!("{digits}{point}e{sign}{exponent}")
 }
 
-fn write_string(json: &mut String, text: &str) {
+/// As `json_encode` writes it.
+pub fn write_string(json: &mut String, text: &str) {
     json.push('"');
     for character in text.chars() {
         match character {

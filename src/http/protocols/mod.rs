@@ -2,6 +2,7 @@
 
 pub mod client;
 pub mod composer;
+pub mod edd;
 pub mod engine;
 pub mod licensario;
 pub mod plesk;

@@ -2,6 +2,7 @@
 
 pub mod browse;
 pub mod check_ins;
+pub mod edd_sites;
 pub mod expiries;
 pub mod issuing;
 pub mod last_seen;

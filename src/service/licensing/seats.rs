@@ -11,6 +11,7 @@ use crate::domain::key;
 use crate::domain::license::{License, LicenseRef, fold_key};
 use crate::domain::refusal::Refusal;
 use crate::domain::seat::{self, GrantedSeat, SeatQuery, Via};
+use crate::domain::staging::StagingHosts;
 use crate::domain::text::make_storable;
 use crate::service::runtime::batch::{self, Batched, Lane};
 use crate::service::runtime::change::Change;
@@ -27,8 +28,12 @@ pub enum Action {
         label: String,
         about: Value,
     },
+    /// A site's activation, where it is believed that it is a staging site whatever its name.
+    ActivateAsStaging,
     Heartbeat,
     Deactivate,
+    /// A site's deactivation that neither the license's state nor the sites' wait holds up.
+    DeactivateAtOnce,
     /// A customer's deactivation in the portal, which the plan may forbid.
     Release,
 }
@@ -164,8 +169,9 @@ impl Request {
         change.actor = self.actor.clone();
         let verdict = match &self.action {
             Action::Activate { label, about } => self.activate(change, &mut license, label, about),
+            Action::ActivateAsStaging => self.activate(change, &mut license, "", &Value::Null),
             Action::Heartbeat => license.heartbeat(&self.seat, change.now).map(|()| GrantedSeat::kept(&self.seat)),
-            Action::Deactivate => self.deactivate(change, &mut license),
+            Action::Deactivate | Action::DeactivateAtOnce => self.deactivate(change, &mut license),
             Action::Release => {
                 let allowed = license
                     .seats
@@ -188,17 +194,15 @@ impl Request {
         label: &str,
         about: &Value,
     ) -> Result<GrantedSeat, Refusal> {
+        let staging_hosts = match self.action {
+            Action::ActivateAsStaging => StagingHosts::ALL,
+            _ => &change.app.settings.staging_hosts,
+        };
         let verdict = license
             .ensure_usable(change.now)
             .and_then(|()| change.app.veto(license, |hooks, view| hooks.before_activation(view, &self.seat)))
             .and_then(|()| {
-                license.activate(
-                    &self.seat,
-                    self.via,
-                    &make_storable(label, 100),
-                    &change.app.settings.staging_hosts,
-                    change.now,
-                )
+                license.activate(&self.seat, self.via, &make_storable(label, 100), staging_hosts, change.now)
             });
         let mut detail = json!({ "fingerprint": self.seat, "via": self.via });
         if !about.is_null() {
@@ -216,9 +220,16 @@ impl Request {
     }
 
     fn deactivate(&self, change: &mut Change, license: &mut License) -> Result<GrantedSeat, Refusal> {
-        license.ensure_seats_may_leave(self.via, change.now)?;
+        let is_at_once = matches!(self.action, Action::DeactivateAtOnce);
+        if !is_at_once {
+            license.ensure_seats_may_leave(self.via, change.now)?;
+        }
         change.app.veto(license, |hooks, view| hooks.before_deactivation(view, &self.seat))?;
-        let freed = license.deactivate(&self.seat, self.via, change.app.settings.deactivation_wait, change.now)?;
+        let freed = if is_at_once {
+            license.deactivate_at_once(&self.seat, change.now)?
+        } else {
+            license.deactivate(&self.seat, self.via, change.app.settings.deactivation_wait, change.now)?
+        };
         change.seat_moved(EventKind::Deactivated, license, &freed.name, json!({}));
         Ok(GrantedSeat { name: freed.name, repeated: false, displaced: None })
     }

@@ -3,6 +3,7 @@
 mod builds;
 pub mod composer;
 pub mod downloads;
+pub mod edd_updates;
 pub mod feeds;
 pub mod files;
 mod git;

@@ -131,3 +131,41 @@ async fn a_trial_starts_when_it_is_told_where_a_hosted_release_is() {
     shop.clock.advance_days(15);
     get(&shop, "/composer/packages.json", &key).await.expect(403);
 }
+
+#[tokio::test]
+async fn one_password_may_hold_several_keys() {
+    let (shop, app) = plugin_shop("").await;
+    shop.publish_plugin("app", "Version: 1.0", &[]).await;
+    shop.publish_plugin("kit", "Version: 2.0", &[]).await;
+    shop.run(&["license", "create", "--product", "kit", "--key", "KIT"]).await;
+    shop.run(&["license", "create", "--product", "kit", "--key", "with,comma"]).await;
+    let trial = shop.sell("trial").await;
+    let password = format!("{trial},{app}, KIT,,mistyped");
+    assert_eq!(listed(&shop, &password).await, ["keystead/app 1.0", "keystead/kit 2.0"]);
+    assert_eq!(listed(&shop, "with,comma").await, ["keystead/kit 2.0"]);
+    for file in ["app/1.0", "kit/2.0"] {
+        get(&shop, &format!("/composer/dist/{file}.zip"), &password).await.expect(200);
+    }
+    assert_eq!(shop.show(&trial).await["expires_at"], Value::Null);
+
+    shop.run(&["license", "suspend", "KIT"]).await;
+    assert_eq!(listed(&shop, &password).await, ["keystead/app 1.0"]);
+    assert_eq!(
+        get(&shop, "/composer/packages.json", &password).await.json()["warning"],
+        "Key 3 of the password: The license is suspended. Key 4 of the password: No such license."
+    );
+    get(&shop, "/composer/dist/kit/2.0.zip", &password).await.expect(403);
+    for (password, status) in [("mistyped,KIT", 403), ("a,b", 401), (",", 401), (&"a,".repeat(51), 400)] {
+        get(&shop, "/composer/packages.json", password).await.expect(status);
+    }
+}
+
+#[tokio::test]
+async fn each_key_in_a_password_counts_as_a_guess() {
+    let (shop, key) = plugin_shop("rate_limit = 2").await;
+    shop.publish_plugin("app", "Version: 1.0", &[]).await;
+    assert_eq!(listed(&shop, &key).await, ["keystead/app 1.0"]);
+    let password = format!("a,b,c,{key}");
+    get(&shop, "/composer/packages.json", &password).await.expect(429);
+    get(&shop, "/composer/dist/app/1.0.zip", &password).await.expect(200);
+}

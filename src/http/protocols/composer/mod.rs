@@ -1,4 +1,4 @@
-//! A Composer repository of plugins and themes. The license key is the HTTP Basic password.
+//! A Composer repository of plugins and themes. The HTTP Basic password holds one or more license keys.
 
 use axum::extract::rejection::PathRejection;
 use axum::extract::{Path, RawQuery, State};
@@ -17,9 +17,10 @@ use crate::formats::packages::composer as rules;
 use crate::formats::packages::composer::Stability;
 use crate::http::server::caller::{Caller, basic_credentials};
 use crate::http::server::files;
-use crate::http::server::rejection::{Code, Rejection};
+use crate::http::server::rejection::{Code, Rejection, sentence};
 use crate::service::licensing::look_up::Found;
-use crate::service::releases::{composer, publishing};
+use crate::service::releases::composer::{self, Licenses};
+use crate::service::releases::publishing;
 use crate::service::{App, Entity, Error};
 
 const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'.').remove(b'-').remove(b'_');
@@ -51,21 +52,38 @@ fn finish(answer: Result<Response, Error>) -> Response {
     ([(CACHE_CONTROL, "private, no-cache")], answer.unwrap_or_else(|error| refuse(error.into()))).into_response()
 }
 
-async fn open(app: &App, caller: &Caller, headers: &HeaderMap) -> Result<Found, Error> {
-    let (_, key) = basic_credentials(headers).ok_or(Error::NO_LICENSE)?;
-    composer::open(app, &caller.actor("composer"), &key).await
+async fn open(app: &App, caller: &Caller, headers: &HeaderMap) -> Result<Licenses, Error> {
+    let (_, password) = basic_credentials(headers).ok_or(Error::NO_LICENSE)?;
+    composer::open(app, &caller.actor("composer"), &password).await
 }
 
 async fn index(State(app): State<App>, caller: Caller, headers: HeaderMap) -> Result<Response, Error> {
-    let found = open(&app, &caller, &headers).await?;
-    let mut packages = Map::new();
-    for (release, kind) in composer::entitled(&app, &found).into_iter().filter(|(release, _)| is_listable(release)) {
+    let licenses = open(&app, &caller, &headers).await?;
+    let (mut packages, mut warnings) = (Map::new(), Vec::new());
+    for (found, place) in licenses.usable(&app).zip(1..) {
+        match found {
+            Ok(found) => list(&app, &caller, found, &mut packages).await?,
+            Err(verdict @ (Error::NotFound(_) | Error::Refused(_))) => {
+                warnings.push(format!("Key {place} of the password: {}", sentence(&verdict)));
+            }
+            Err(error) => return Err(error),
+        }
+    }
+    let mut index = json!({ "packages": packages });
+    if !warnings.is_empty() {
+        index["warning"] = warnings.join(" ").into();
+    }
+    Ok(Json(index).into_response())
+}
+
+async fn list(app: &App, caller: &Caller, found: &Found, packages: &mut Map<String, Value>) -> Result<(), Error> {
+    for (release, kind) in composer::entitled(app, found).into_iter().filter(|(release, _)| is_listable(release)) {
         let name = format!("{}/{}", app.settings.composer_vendor, rules::name_part(&release.product));
-        composer::note_listed(&app, &caller.actor("composer"), &found, release).await?;
-        let entry = describe(&app, &found, &name, release, kind).await?;
+        composer::note_listed(app, &caller.actor("composer"), found, release).await?;
+        let entry = describe(app, found, &name, release, kind).await?;
         packages.entry(name).or_insert_with(|| Map::new().into())[&release.version] = entry;
     }
-    Ok(Json(json!({ "packages": packages })).into_response())
+    Ok(())
 }
 
 /// Composer knows a beta only by its version, and would install one named like `2.0` for everybody.
@@ -112,12 +130,11 @@ async fn dist(
     path: Result<Path<(String, String)>, PathRejection>,
     RawQuery(query): RawQuery,
 ) -> Result<Response, Error> {
-    let found = open(&app, &caller, &headers).await?;
+    let licenses = open(&app, &caller, &headers).await?;
     let Path((product, file_name)) = path.map_err(|_| Error::NotFound(Entity::Release))?;
     let version = file_name.strip_suffix(".zip").ok_or(Error::NotFound(Entity::Release))?;
     let query = query.unwrap_or_default();
     let pin = form_urlencoded::parse(query.as_bytes()).find(|(name, _)| name == "sha1").map(|(_, sha1)| sha1);
-    let release =
-        composer::download(&app, &caller.actor("composer"), &found, (&product, version), pin.as_deref()).await?;
+    let release = licenses.download(&app, &caller.actor("composer"), (&product, version), pin.as_deref()).await?;
     files::send_only(&app, release, &method, &headers).await
 }

@@ -1,0 +1,31 @@
+use super::*;
+
+async fn admin(shop: &Shop, method: Method, path: &str, body: Value) -> Reply {
+    let request = shop.request(method, &format!("/admin/api/v1{path}")).bearer_auth(SECRET);
+    send(request.header("content-type", "application/json").body(body.to_string())).await
+}
+
+#[tokio::test]
+async fn an_edd_id_belongs_to_one_product_and_outlives_other_edits() {
+    let shop = kit_shop("").await;
+    shop.add_api_key("ops", &["admin"]).await;
+    assert_eq!(shop.apply(KIT).await["changed"], 0);
+    let taken = admin(&shop, Method::PATCH, "/products/app", json!({ "edd": { "id": 12 } })).await.expect(400);
+    assert_eq!(taken.json()["detail"], "edd id 12 belongs to the product kit.");
+
+    shop.apply("products = [{ id = 'kit', name = 'Forms' }]").await;
+    let product = admin(&shop, Method::GET, "/products/kit", json!({})).await.json();
+    assert_holds(&product, json!({ "edd": { "id": 12, "names": ["Old Forms"] } }));
+    assert_eq!(admin(&shop, Method::PATCH, "/products/kit", product.clone()).await.expect(200).json(), product);
+
+    admin(&shop, Method::PATCH, "/products/kit", json!({ "edd": null })).await.expect(200);
+    admin(&shop, Method::PATCH, "/products/app", json!({ "edd": { "id": 12 } })).await.expect(200);
+}
+
+#[tokio::test]
+async fn a_package_without_a_header_needs_a_license_in_every_protocol() {
+    let shop = kit_shop("").await;
+    shop.publish_plugin("kit", "Version: 1.0", &[]).await;
+    let reply = shop.get("/updatepulse-server-update-api/?action=get_metadata&package_id=kit").await.json();
+    assert_eq!((&reply["download_url"], &reply["license_error"]["code"]), (&Value::Null, &json!("invalid_license")));
+}
