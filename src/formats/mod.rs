@@ -5,6 +5,7 @@ pub mod catalog_file;
 pub mod desktop;
 pub mod edd_release;
 pub mod flat_form;
+pub mod key_sheet;
 pub mod license_file;
 pub mod licenses;
 pub mod mail;
