@@ -6,7 +6,7 @@ use base64::prelude::*;
 use serde_json::Value;
 
 use super::downloads::{self, LINK_LIFE};
-use super::publishing;
+use super::{link_keys, publishing};
 use crate::crypto::sealing::same_secret;
 use crate::domain::edd::{self, Item};
 use crate::domain::event::Actor;
@@ -182,9 +182,12 @@ impl<'a> Updates<'a> {
 
     /// It names the license and the site, but holds no key. It is signed, so that checking for updates stores nothing.
     pub fn download_token(self, release: &Release) -> String {
-        let license_id = self.licensed_site().map_or(0, |site| site.found.license.id);
+        let license = self.licensed_site().map(|site| &site.found.license);
+        let (license_id, key_tag) =
+            license.map_or((0, [0; 8]), |license| (license.id, link_keys::tag(self.app, license)));
         let numbers = [release.id, license_id, (self.app.now() + LINK_LIFE).timestamp()].map(i64::to_be_bytes);
-        let claim = [numbers.as_flattened(), &[u8::from(self.channel == Channel::Beta)], self.url.as_bytes()].concat();
+        let is_beta = u8::from(self.channel == Channel::Beta);
+        let claim = [numbers.as_flattened(), &key_tag, &[is_beta], self.url.as_bytes()].concat();
         BASE64_URL_SAFE_NO_PAD.encode([&tag(self.app, &claim)[..TAG_BYTES], &claim].concat())
     }
 
@@ -211,8 +214,9 @@ pub async fn open_link(app: &App, actor: &Actor, token: &str, claimed_url: &str)
     let bytes = BASE64_URL_SAFE_NO_PAD.decode(token).map_err(|_| Error::Denied)?;
     let is_signed = |(sent, claim): &(&[u8], &[u8])| same_secret(sent, &tag(app, claim)[..TAG_BYTES]);
     let (_, claim) = bytes.split_at_checked(TAG_BYTES).filter(is_signed).ok_or(Error::Denied)?;
-    let (numbers, rest) = claim.split_at_checked(24).ok_or(Error::Denied)?;
-    let ((&[release_id, license_id, expiry], _), [is_beta, url @ ..]) = (numbers.as_chunks::<8>(), rest) else {
+    let (numbers, rest) = claim.split_at_checked(32).ok_or(Error::Denied)?;
+    let ((&[release_id, license_id, expiry, key_tag], _), [is_beta, url @ ..]) = (numbers.as_chunks::<8>(), rest)
+    else {
         return Err(Error::Denied);
     };
     let [release_id, license_id, expiry] = [release_id, license_id, expiry].map(i64::from_be_bytes);
@@ -224,6 +228,7 @@ pub async fn open_link(app: &App, actor: &Actor, token: &str, claimed_url: &str)
         0 => Asker::Keyless(catalog_cache::current(app).await?),
         id => Asker::Licensed(Box::new(edd_sites::by_id(app, id, url).await?)),
     };
+    asker.site().map_or(Ok(()), |site| link_keys::ensure_same(app, &site.found.license, key_tag))?;
     let catalog = asker.catalog();
     // A second publish of its version may have replaced it.
     let replaced = || catalog.stored_files().map(|(release, _)| release).find(|release| release.id == release_id);

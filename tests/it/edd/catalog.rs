@@ -1,7 +1,7 @@
 use super::*;
 
 async fn admin(shop: &Shop, method: Method, path: &str, body: Value) -> Reply {
-    let request = shop.request(method, &format!("/admin/api/v1{path}")).bearer_auth(SECRET);
+    let request = shop.request(method, &format!("/admin/api/v1{path}")).bearer_auth(format!("ops:{SECRET}"));
     send(request.header("content-type", "application/json").body(body.to_string())).await
 }
 

@@ -19,7 +19,9 @@ fn shops_link(key: &str, item_id: u32, is_beta: bool) -> String {
 async fn a_release_is_described_in_serialized_text() {
     let shop = kit_shop("").await;
     let header = "Version: 2.0\nDescription: Café \"a\";}\nRequires PHP: 8.1\nIcon1x: https://a.example/i.png";
-    let zip = shop.publish_plugin("kit", header, &["--notes", "Déjà <b>vu"]).await;
+    let notes = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&notes, "Déjà <b>vu").unwrap();
+    let zip = shop.publish_plugin("kit", header, &["--notes", notes.path().to_str().unwrap()]).await;
     let key = activated(&shop, "yearly").await;
     let reply = version(&shop, &key, &[("slug", "forms")]).await;
     assert_holds(
@@ -159,4 +161,17 @@ async fn a_batch_answers_each_product_and_a_key_opens_its_add_ons() {
     });
     assert_holds(&replies, expected);
     download(&shop, &replies["0"]).await.expect(200);
+}
+
+#[tokio::test]
+async fn a_reissue_ends_the_links_of_the_old_key() {
+    let shop = kit_shop("").await;
+    shop.publish_plugin("kit", "Version: 2.0", &[]).await;
+    let key = activated(&shop, "yearly").await;
+    let old = version(&shop, &key, &[]).await;
+    let new_key = text(&shop.run(&["license", "reissue", &key]).await, "/key");
+    ask(&shop, "activate_license", &new_key, &[]).await;
+    download(&shop, &version(&shop, &new_key, &[]).await).await.expect(200);
+    download(&shop, &old).await.expect(401);
+    shop.get(&shops_link(&key, 12, false)).await.expect(401);
 }
