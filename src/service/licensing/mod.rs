@@ -2,6 +2,7 @@
 
 pub mod browse;
 pub mod check_ins;
+pub mod edd_sites;
 pub mod expiries;
 pub mod issuing;
 pub mod last_seen;
@@ -9,7 +10,9 @@ pub mod licenses;
 pub mod look_up;
 pub mod machines;
 pub mod portal;
+pub mod reissuing;
 pub mod seat_lists;
 pub mod seats;
 pub mod transfers;
+pub mod trials;
 pub mod usage;

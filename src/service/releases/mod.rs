@@ -3,10 +3,12 @@
 mod builds;
 pub mod composer;
 pub mod downloads;
+pub mod edd_updates;
 pub mod feeds;
 pub mod files;
 mod git;
 pub mod git_releases;
+mod link_keys;
 mod misread;
 pub mod moving;
 pub mod publishing;
