@@ -105,7 +105,7 @@ async fn metrics_are_shut_without_their_token_and_name_routes_but_never_keys() {
         r#"keystead_requests_total{route="/license_api.php",outcome="ok"} 1"#,
         r#"keystead_requests_total{route="other",outcome="refused"} 1"#,
         r#"keystead_batch_size_count{queue="check_in"} 1"#,
-        r#"keystead_pool_connections{state="limit"} 17"#,
+        r#"keystead_pool_connections{state="limit"} 16"#,
         "keystead_webhook_backlog 1",
     ] {
         assert!(metrics.lines().any(|found| found == line), "{line} is not in\n{metrics}");

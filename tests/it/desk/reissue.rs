@@ -77,7 +77,7 @@ async fn seats_go_by_choice_and_a_retry_makes_no_third_key() {
 async fn an_order_follows_the_new_key_but_its_page_never_shows_it() {
     let shop = open().await;
     let mut order = selling::order_body(7, "completed", 0);
-    (order["order_key"], order["date_modified_gmt"]) = (json!("wc_order_abcdefghijkl"), json!("2030-01-15T11:00:00"));
+    (order["order_key"], order["date_paid_gmt"]) = (json!("wc_order_abcdefghijkl"), json!("2030-01-15T11:00:00"));
     deliver(&shop, &order).await;
     let old = listed(&shop, &[]).await.remove(0);
     let page = async || shop.get("/portal/order/wc_order_abcdefghijkl").await.text();
