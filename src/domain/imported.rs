@@ -31,7 +31,7 @@ text_enum! {
 #[derive(Debug, Default, PartialEq, Eq)]
 pub struct Followed {
     pub changed: Vec<Part>,
-    /// Changed on both sides, and left as it is here.
+    /// Changed there, but left as it is here.
     pub kept: Vec<Part>,
 }
 
@@ -51,11 +51,12 @@ impl Said {
 
     /// Carries over to `license` how this differs from what `was` said. Every seat must have been read.
     pub fn follow(&mut self, was: &Self, listed: &License, license: &mut License, now: Time) -> Followed {
-        let mut followed = Followed::default();
         if license.state == State::Revoked {
-            return followed;
+            // Nothing changes, but a person should hear of a renewal: the key may have been replaced by another.
+            let kept = Vec::from_iter((self.expires_at != was.expires_at).then_some(Part::Expiry));
+            return Followed { changed: Vec::new(), kept };
         }
-        let runs_until = license.runs_until();
+        let (mut followed, runs_until) = (Followed::default(), license.runs_until());
         type Step = fn(&mut Said, &Said, &License, &mut License, Time) -> bool;
         let steps: [(Part, Step); 5] = [
             (Part::Plan, Self::follow_plan),

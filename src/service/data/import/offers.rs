@@ -147,7 +147,8 @@ impl Drafting<'_> {
         let wanted = format!("{}-{part}", &product[..product.len().min(MAX_ID_PART)]);
         let plans = || self.catalog.plans.values().chain(&self.additions.plans);
         let fits = |plan: &&Plan| plan.product == product && plan.terms.edd_price_id == offer.price_id;
-        let paid: Vec<_> = plans().filter(fits).filter(|plan| plan.terms.kind != Kind::Trial).collect();
+        let mut paid: Vec<_> = plans().filter(fits).filter(|plan| plan.terms.kind != Kind::Trial).collect();
+        paid.sort_by_key(|plan| plan.terms.archived);
         // Among several plans without a price id, a guess could give the wrong features away.
         let known = match paid[..] {
             [first, ..] if paid.len() == 1 || offer.price_id.is_some() => Some(first),

@@ -88,13 +88,16 @@ impl Updating {
     pub fn warnings(&self) -> impl Iterator<Item = String> {
         let conflict = |(key, kept): &(String, Vec<Part>)| {
             format!(
-                "{key} keeps its {} as in Keystead, because both Keystead and the shop have news of it.",
+                "{key} keeps its {} despite a change in the shop, because of what happened to it in Keystead.",
                 listing(kept)
             )
         };
         let counts = [
-            ("Further licenses that were changed on both sides", self.conflicts.saturating_sub(CONFLICTS_NAMED as u64)),
-            ("Keys that were deleted or replaced in Keystead, and stay so", self.gone),
+            (
+                "Further licenses that keep something despite a change in the shop",
+                self.conflicts.saturating_sub(CONFLICTS_NAMED as u64),
+            ),
+            ("Keys that were deleted in Keystead, and stay so", self.gone),
             ("Keys that are not updated, because they did not come from an import of EDD", self.foreign),
         ];
         let counts =
