@@ -59,6 +59,7 @@ mod tests {
             kind: Default::default(),
             signing_key: String::new(),
             downloads: None,
+            archived: false,
             update_keys: Default::default(),
             edd: edd_id.map(|id| Edd { id, names: vec![format!("Old {id}")], ..Edd::default() }),
         }

@@ -1,4 +1,5 @@
 use super::*;
+use crate::console::browser::Browser;
 
 async fn admin(shop: &Shop, method: Method, path: &str, body: Value) -> Reply {
     let request = shop.request(method, &format!("/admin/api/v1{path}")).bearer_auth(format!("ops:{SECRET}"));
@@ -28,4 +29,17 @@ async fn a_package_without_a_header_needs_a_license_in_every_protocol() {
     shop.publish_plugin("kit", "Version: 1.0", &[]).await;
     let reply = shop.get("/updatepulse-server-update-api/?action=get_metadata&package_id=kit").await.json();
     assert_eq!((&reply["download_url"], &reply["license_error"]["code"]), (&Value::Null, &json!("invalid_license")));
+}
+
+#[tokio::test]
+async fn the_consoles_forms_keep_the_edd_id_and_the_price_id() {
+    let shop = kit_shop("").await;
+    let browser = Browser::admin(&shop).await;
+    browser.submit("/admin/products/kit/edit", &[("name", "Renamed"), ("type", "plugin"), ("downloads", "")]).await;
+    let mut plan = vec![("product", "kit"), ("kind", "subscription"), ("currency", "USD")];
+    let numbers = "price seats duration_days max_transfers check_interval_days warn_after_days max_offline_days";
+    plan.extend(numbers.split(' ').map(|name| (name, "7")));
+    browser.submit("/admin/plans/yearly/edit", &plan).await;
+    let reply = ask(&shop, "activate_license", &shop.sell("yearly").await, &[]).await;
+    assert_holds(&reply, json!({ "license": "valid", "item_name": "Renamed", "license_limit": 7, "price_id": "2" }));
 }
