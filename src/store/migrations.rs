@@ -28,6 +28,7 @@ const MIGRATIONS: &[(i64, &str, &str)] = &[
     migration!(12, "0012_staff.sql"),
     migration!(13, "0013_support.sql"),
     migration!(14, "0014_license_flags.sql"),
+    migration!(15, "0015_imported_keys.sql"),
 ];
 
 pub fn migrator() -> Migrator {
