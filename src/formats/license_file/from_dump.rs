@@ -97,9 +97,9 @@ pub fn read(input: impl Read, rows: &mut Rows<'_>) -> Result<Option<String>, Fil
         return Ok(None);
     }
     match edd::choose_shop(dump.tables(), chosen, created.is_some())? {
-        None if created.is_none() => {
-            Err(FileError::NoSuchTable(chosen.map_or_else(|| format!("{TABLE} or {}", edd::LICENSES), String::from)))
-        }
+        None if created.is_none() => Err(FileError::NoSuchTable(
+            chosen.map_or_else(|| format!("{TABLE} table and no {}", edd::LICENSES), String::from),
+        )),
         prefix => Ok(prefix),
     }
 }
