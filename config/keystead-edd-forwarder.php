@@ -12,6 +12,8 @@
  * Without that line it does nothing. Add this server's address to Keystead's trusted_proxies.
  */
 
+// phpcs:disable PSR1.Files.SideEffects -- a must-use plugin is one file, which runs as it loads.
+
 declare(strict_types=1);
 
 namespace Keystead\EddForwarder;

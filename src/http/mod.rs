@@ -10,15 +10,16 @@ mod server;
 mod stores;
 pub mod ui;
 
+use std::convert::Infallible;
 use std::sync::Arc;
 
 use axum::Router;
 use axum::extract::{Request, State};
 use axum::http::StatusCode;
-use axum::response::Redirect;
+use axum::response::{Redirect, Response};
 use axum::routing::get;
 use tokio::net::TcpListener;
-use tower::ServiceExt;
+use tower::{Service, ServiceExt};
 
 use self::protocols::{client, composer, edd, engine, licensario, plesk, updatepulse};
 use self::server::rejection::{Code, Rejection};
@@ -66,13 +67,15 @@ fn router(app: &App) -> Router {
 
 /// EDD's plugins may call any path that no route takes. A page can read the 404 of a path under `/v1`. These are not
 /// among the routes, where they would hide a public URL whose own path begins with `/v1`.
-fn unrouted(app: &App) -> Router {
+fn unrouted(
+    app: &App,
+) -> impl Service<Request, Response = Response, Error = Infallible, Future: Send> + Clone + Send + Sync + use<> {
     let edd = edge::wrap(app, edd::routes(), Rejection::into_problem).with_state(app.clone());
     let home = edge::wrap(app, Router::new().route("/", get(redirect_to_portal)), Rejection::into_text);
     let missing = edge::wrap_fallback(app, not_found);
     let readable = missing.clone().layer(layers::any_origin());
     let shared = Arc::new((app.clone(), edd, home.with_state(app.clone()), readable, missing));
-    Router::new().fallback_service(tower::service_fn(move |mut request: Request| {
+    tower::service_fn(move |mut request: Request| {
         let shared = shared.clone();
         async move {
             let (app, edd, home, readable, missing) = &*shared;
@@ -87,7 +90,7 @@ fn unrouted(app: &App) -> Router {
             };
             router.clone().oneshot(request).await
         }
-    }))
+    })
 }
 
 /// Whoever types the bare host name is most likely a customer.
@@ -95,6 +98,6 @@ async fn redirect_to_portal(State(app): State<App>) -> Redirect {
     Redirect::to(&format!("{}/portal", app.base_path()))
 }
 
-fn not_found() -> axum::response::Response {
+fn not_found() -> Response {
     Rejection::new(StatusCode::NOT_FOUND, Code::NotFound, "There is nothing at this path.").into_problem()
 }
