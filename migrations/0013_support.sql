@@ -24,3 +24,6 @@ CREATE TABLE trials (
     PRIMARY KEY (product, machine)
 );
 CREATE INDEX trials_by_source ON trials (source, started_at) WHERE source IS NOT NULL;
+
+-- Keyed hashes of the emails that were erased, so that a store's later events do not bring them back.
+CREATE TABLE erased_emails (tag bytea PRIMARY KEY);

@@ -30,9 +30,9 @@ pub enum PlanCommand {
         /// Only say what would change
         #[arg(long)]
         dry_run: bool,
-        /// A license that has more seats than the plan keeps them
+        /// Also take away seats and transfers that a license has beyond the plan's
         #[arg(long)]
-        keep_extra_seats: bool,
+        lower_limits: bool,
     },
     /// Issue no more licenses on a plan; those that exist go on working
     #[command(after_help = "Example:\n  keystead plan archive pro")]
@@ -74,8 +74,8 @@ impl PlanCommand {
             Self::Delete { id } => {
                 return Ok(withdrawing::delete_plan(app, actor, &id).await.map(|()| deleted(&id))?);
             }
-            Self::ApplyTerms { id, dry_run, keep_extra_seats } => {
-                let extra = if keep_extra_seats { ExtraSeats::Keep } else { ExtraSeats::Remove };
+            Self::ApplyTerms { id, dry_run, lower_limits } => {
+                let extra = if lower_limits { ExtraSeats::Remove } else { ExtraSeats::Keep };
                 let report = plan_terms::apply(app, actor, &id, extra, dry_run).await?;
                 return Ok(Output::new(&report, describe(&report)));
             }

@@ -48,19 +48,25 @@ pub enum Command {
     },
     /// Print what is held about a customer, as JSON
     #[command(after_help = "Example:\n  keystead customer export CUST-192 > cust-192.json")]
-    Export {
-        /// Your own id for the customer, or else Keystead's number
-        id: String,
-    },
-    /// Erase a customer's personal details everywhere; their keys go on working
+    Export(Whose),
+    /// Erase a customer's personal details; their keys, seats, order numbers and your own id for them stay
     #[command(after_help = "Example:\n  keystead customer erase CUST-192 --yes")]
     Erase {
-        /// Your own id for the customer, or else Keystead's number
-        id: String,
+        #[command(flatten)]
+        whose: Whose,
         /// Nothing brings the details back
         #[arg(long)]
         yes: bool,
     },
+}
+
+#[derive(clap::Args)]
+pub struct Whose {
+    /// Your own id for the customer, or else Keystead's number
+    id: String,
+    /// Take it as Keystead's number
+    #[arg(long)]
+    number: bool,
 }
 
 impl Command {
@@ -89,12 +95,12 @@ impl Command {
                 ]);
                 Ok(Output::new(&report, text))
             }
-            Self::Export { id } => {
-                let json = privacy::export(app, actor, &CustomerRef::Id(find(app, &id).await?.id)).await?;
+            Self::Export(whose) => {
+                let json = privacy::export(app, actor, &CustomerRef::Id(find_one(app, whose).await?.id)).await?;
                 Ok(Output { text: format!("{json:#}"), json })
             }
-            Self::Erase { id, yes } => {
-                let customer = find(app, &id).await?;
+            Self::Erase { whose, yes } => {
+                let customer = find_one(app, whose).await?;
                 let who = output::table(HEADER, [row(&customer)]);
                 anyhow::ensure!(yes, "nothing brings the details back; pass --yes to erase those of\n{who}");
                 let erasure = privacy::erase(app, actor, &CustomerRef::Id(customer.id)).await?;
@@ -134,6 +140,22 @@ pub async fn find(app: &App, id: &str) -> Result<Customer, Error> {
         (Err(Error::NotFound(_)), Ok(number)) => customers::find(app, &CustomerRef::Id(number)).await,
         (found, _) => found,
     }
+}
+
+/// The same, where the wrong one of two would do harm.
+async fn find_one(app: &App, Whose { id, number }: Whose) -> anyhow::Result<Customer> {
+    let numbered = async || customers::find(app, &CustomerRef::Id(id.parse().unwrap_or_default())).await;
+    if number {
+        return Ok(numbered().await?);
+    }
+    let found = find(app, &id).await?;
+    if numbered().await.is_ok_and(|other| other.id != found.id) {
+        anyhow::bail!(
+            "{id} is both a customer's number and the id of customer {0}; write `--number {id}` or `--number {0}`",
+            found.id
+        );
+    }
+    Ok(found)
 }
 
 #[derive(clap::Args)]

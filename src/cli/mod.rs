@@ -196,9 +196,8 @@ impl OpenCommand {
 pub fn run(hooks: Option<Arc<dyn Hooks>>) -> ExitCode {
     let matches = flags::add_to(Cli::command()).get_matches();
     let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
-    let settings = || Settings::gather(|name| flags::value(&matches, name));
-    let settings =
-        || settings().and_then(|settings| reading::ensure_data_exists(&matches, &settings).map(|()| settings));
+    let scratch = std::cell::OnceCell::new();
+    let settings = || reading::guard(&matches, Settings::gather(|name| flags::value(&matches, name))?, &scratch);
     let runtime = tokio::runtime::Runtime::new().context("cannot start the runtime");
     let outcome = runtime.and_then(|runtime| {
         let outcome =

@@ -1,7 +1,10 @@
 //! Commands that only read. With a mistyped data directory they would make an empty one, and report nothing in it.
 
+use std::cell::OnceCell;
+
 use anyhow::ensure;
 use clap::ArgMatches;
+use tempfile::TempDir;
 
 use crate::settings::Settings;
 
@@ -28,23 +31,28 @@ const ONLY_READS: [&str; 19] = [
     "usage",
 ];
 
-pub fn ensure_data_exists(matches: &ArgMatches, settings: &Settings) -> anyhow::Result<()> {
+/// Refuses a command that only reads, if it would create the data directory. An import's dry run is many people's first
+/// command, so that gets an empty database in `scratch` instead.
+pub fn guard(matches: &ArgMatches, mut settings: Settings, scratch: &OnceCell<TempDir>) -> anyhow::Result<Settings> {
     let words = std::iter::successors(matches.subcommand(), |(_, matches)| matches.subcommand());
-    let Some((name, flags)) = words.last() else { return Ok(()) };
-    let is_dry_run = matches!(flags.try_get_one::<bool>("dry_run"), Ok(Some(true)));
-    let (folder, is_builtin) = (&settings.builtin.data_dir, settings.database.is_none());
+    let Some((name, flags)) = words.last() else { return Ok(settings) };
+    let only_reads = ONLY_READS.contains(&name) || matches!(flags.try_get_one::<bool>("dry_run"), Ok(Some(true)));
+    let (folder, is_builtin) = (&mut settings.builtin.data_dir, settings.database.is_none());
     // With an outside database, the folder holds only the sealing key, which a backup does not need.
     let needs_folder = is_builtin || settings.secret_key.is_none() && name != "backup";
-    if needs_folder && (ONLY_READS.contains(&name) || is_dry_run && name != "import") {
-        let advice = "check --data-dir or KEYSTEAD_DATA_DIR, or run `keystead serve` to create it";
-        // A folder that cannot be looked at gets its own message when it is opened.
-        ensure!(
-            folder.try_exists().unwrap_or(true),
-            "the data directory {} does not exist; {advice}",
-            folder.display()
-        );
+    // A folder that cannot be looked at gets its own message when it is opened.
+    if !only_reads || !needs_folder || folder.try_exists().unwrap_or(true) {
+        return Ok(settings);
     }
-    Ok(())
+    let missing = format!("the data directory {} does not exist", folder.display());
+    ensure!(
+        name == "import" && is_builtin,
+        "{missing}; check --data-dir or KEYSTEAD_DATA_DIR, or run `keystead serve` to create it"
+    );
+    eprintln!("note: {missing}, so the file is checked against an empty database");
+    let made = tempfile::tempdir()?;
+    scratch.get_or_init(|| made).path().clone_into(folder);
+    Ok(settings)
 }
 
 #[cfg(test)]

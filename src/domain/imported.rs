@@ -52,7 +52,7 @@ impl Said {
     /// Carries over to `license` how this differs from what `was` said. Every seat must have been read.
     pub fn follow(&mut self, was: &Self, listed: &License, license: &mut License, now: Time) -> Followed {
         if license.state == State::Revoked {
-            // Nothing changes, but a person should hear of a renewal: the key may have been replaced by another.
+            // Nothing changes, but a person should hear of a renewal.
             let kept = Vec::from_iter((self.expires_at != was.expires_at).then_some(Part::Expiry));
             return Followed { changed: Vec::new(), kept };
         }

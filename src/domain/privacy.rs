@@ -1,5 +1,7 @@
 //! What counts as a person's details, and erasing them while their keys go on working.
 
+use std::collections::BTreeSet;
+
 use serde_json::{Map, Value};
 
 use super::event::EventKind;
@@ -47,6 +49,10 @@ impl Person {
         names.into_iter().for_each(|name| add(&mut self.names, name));
     }
 
+    pub fn emails(&self) -> &[String] {
+        &self.emails
+    }
+
     fn is_named_by(&self, text: &str) -> bool {
         let text = text.trim().to_lowercase();
         self.names.contains(&text) || self.emails.iter().any(|email| text.contains(email))
@@ -91,6 +97,16 @@ impl Person {
         }
         (license.notes, license.staff_notes) = (None, None);
         self.erase_from_members(&mut license.data);
+    }
+}
+
+/// Every text in it that may be an email, in lower case.
+pub fn emails_in(value: &Value) -> BTreeSet<String> {
+    match value {
+        Value::Object(members) => members.values().flat_map(emails_in).collect(),
+        Value::Array(items) => items.iter().flat_map(emails_in).collect(),
+        Value::String(text) if text.contains('@') => [text.trim().to_lowercase()].into(),
+        _ => BTreeSet::new(),
     }
 }
 

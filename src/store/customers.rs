@@ -48,14 +48,22 @@ pub async fn insert(
     .await
 }
 
+/// Which customers an email alone may stand for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Among {
+    All,
+    WithoutExternalId,
+}
+
 /// For each address, in any letter case, the oldest customer who has it.
-pub async fn by_email(db: impl Db<'_>, emails: &[&str]) -> Result<Vec<Customer>> {
+pub async fn by_email(db: impl Db<'_>, emails: &[&str], among: Among) -> Result<Vec<Customer>> {
     let query = sqlx::query_as(
         "SELECT c.* FROM unnest($1::text[]) AS w (email), LATERAL (
-             SELECT * FROM customers WHERE email <> '' AND lower(email) = lower(w.email) ORDER BY id + 0 LIMIT 1
+             SELECT * FROM customers WHERE email <> '' AND lower(email) = lower(w.email) AND ($2 OR external_id IS NULL)
+             ORDER BY id + 0 LIMIT 1
          ) AS c",
     );
-    query.bind(emails).fetch_all(db).await
+    query.bind(emails).bind(among == Among::All).fetch_all(db).await
 }
 
 /// Each is a name and an email.

@@ -100,10 +100,12 @@ pub async fn ensure_customers(conn: &mut Conn, licenses: &[License], now: Time) 
     Ok(ids.into_iter().collect())
 }
 
-/// What was last said of each of the folded keys that an import remembered, and its license's id if it still has one.
+/// What was last said of each of the folded keys that an import remembered, and its license's id if that still exists.
+/// The license may since have got another key.
 pub async fn last_said(conn: &mut Conn, folded_keys: &[String]) -> Result<HashMap<String, (Said, Option<i64>)>> {
     let query = sqlx::query_as(
-        "SELECT key_folded, said, (SELECT id FROM licenses WHERE key_folded = imported.key_folded)
+        "SELECT key_folded, said, (SELECT id FROM licenses WHERE id = (
+             SELECT coalesce(retired_from, id) FROM licenses WHERE key_folded = imported.key_folded))
          FROM imported_keys imported WHERE key_folded = ANY ($1)",
     );
     let rows: Vec<(String, Json<Said>, Option<i64>)> = query.bind(folded_keys).fetch_all(conn).await?;

@@ -26,7 +26,7 @@ from_row!(Holding { license_id, order_id, renews, operator_state, applied: |appl
 /// A store's id, and something that its provider names.
 pub type Name = (String, String);
 
-/// Any event may join any two orders, and two orders may share a new customer, so all take turns.
+/// Any event may join any two orders, so all take turns.
 pub async fn lock(conn: &mut Conn) -> Result<()> {
     connection::advisory_lock_with_timeout(conn, "orders").await
 }

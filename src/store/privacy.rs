@@ -5,6 +5,7 @@ use serde_json::value::RawValue;
 use sqlx::Row;
 use sqlx::types::Json;
 
+use super::orders::Name;
 use super::rows::{column, deep_json, json_text, starts_with};
 use super::{Conn, Db, Pool, Result};
 use crate::domain::customer::Customer;
@@ -13,6 +14,8 @@ use crate::domain::order::facts::Fact;
 /// The ids of a customer's rows.
 #[derive(Default)]
 pub struct Traces {
+    /// Every customer who has that email.
+    pub customers: Vec<Customer>,
     pub licenses: Vec<i64>,
     /// Deleted licenses whose events name the customer's email.
     pub deleted_licenses: Vec<i64>,
@@ -38,13 +41,18 @@ pub async fn traces(pool: &Pool, customer: &Customer) -> Result<Traces> {
     let quoted = email.map(|email| format!("%{}", starts_with(&json_text(&email))));
     let ids = |statement| sqlx::query_scalar::<_, i64>(statement).persistent(false);
 
-    let own = ids("SELECT id FROM licenses WHERE customer_id = $1
+    let alike =
+        sqlx::query_as("SELECT * FROM customers WHERE id = $1 OR email <> '' AND lower(email) = lower($2) ORDER BY id");
+    let customers: Vec<Customer> = alike.bind(customer.id).bind(email).fetch_all(pool).await?;
+    let customer_ids = column(&customers, |customer| customer.id);
+    let starts = |member: &str| column(&customer_ids, |id| format!("{{\"{member}\":{id},%"));
+    let own = ids("SELECT id FROM licenses WHERE customer_id = ANY ($1)
                    UNION SELECT id FROM licenses WHERE customer_id IS NULL AND email <> '' AND lower(email) = lower($2) ORDER BY 1");
-    let licenses = own.bind(customer.id).bind(email).fetch_all(pool).await?;
+    let licenses = own.bind(&customer_ids).bind(email).fetch_all(pool).await?;
     let deleted = ids("SELECT DISTINCT license_id FROM events WHERE license_id IS NOT NULL AND detail::text ILIKE $1
                            AND NOT EXISTS (SELECT FROM licenses WHERE id = license_id)");
     let deleted_licenses = deleted.bind(&quoted).fetch_all(pool).await?;
-    let mut traces = Traces { licenses, deleted_licenses, ..Traces::default() };
+    let mut traces = Traces { customers, licenses, deleted_licenses, ..Traces::default() };
 
     let retired = super::licenses::retired_keys(pool, &traces.licenses).await?;
     traces.deleted_licenses.extend(retired.iter().map(|key| key.id));
@@ -58,22 +66,33 @@ pub async fn traces(pool: &Pool, customer: &Customer) -> Result<Traces> {
                          OR kind = 'lost_key' AND lower(recipient) IN (SELECT lower(email) FROM licenses WHERE id = ANY ($1))");
     traces.mails = mails.bind(&all).bind(email).fetch_all(pool).await?;
     let events = ids(r#"SELECT id FROM events WHERE license_id = ANY ($1)
-                            OR kind LIKE 'customer\_%' AND detail::text LIKE '{"customer_id":' || $2 || ',%'
+                            OR kind LIKE 'customer\_%' AND detail::text LIKE ANY ($2)
                             OR license_id IS NOT NULL AND detail::text ILIKE $3
                             OR kind = 'mail_replayed' AND lower(subject) IN (
                                 SELECT lower(recipient) FROM mails WHERE id = ANY ($4) UNION SELECT lower($5))
                         ORDER BY id"#);
-    traces.events =
-        events.bind(&all).bind(customer.id).bind(&quoted).bind(&traces.mails).bind(email).fetch_all(pool).await?;
+    traces.events = events
+        .bind(&all)
+        .bind(starts("customer_id"))
+        .bind(&quoted)
+        .bind(&traces.mails)
+        .bind(email)
+        .fetch_all(pool)
+        .await?;
     let deliveries = ids(r#"SELECT id FROM deliveries
                             WHERE substring(content::text FROM '"license_key":("(?:[^"\\]|\\.)*")') = ANY ($1)
-                                OR topic LIKE 'customer\_%' AND content::text LIKE '{"id":' || $2 || ',%'
+                                OR topic LIKE 'customer\_%' AND content::text LIKE ANY ($2)
                                 OR topic NOT LIKE 'package\_%' AND content::text ILIKE $3 ORDER BY id"#);
-    let deliveries = deliveries.bind(column(&traces.keys, json_text)).bind(customer.id).bind(&quoted);
+    let deliveries = deliveries.bind(column(&traces.keys, json_text)).bind(starts("id")).bind(&quoted);
     traces.deliveries = deliveries.fetch_all(pool).await?;
-    let orders = ids("SELECT order_id FROM order_licenses WHERE license_id = ANY ($1)
-                      UNION SELECT id FROM orders WHERE email <> '' AND lower(email) = lower($2)");
-    traces.orders = orders.bind(&all).bind(email).fetch_all(pool).await?;
+    // Somebody else, like a reseller, may have bought one of their licenses. Their own events name every email they had.
+    let orders =
+        ids(r#"SELECT id FROM orders o WHERE id IN (SELECT order_id FROM order_licenses WHERE license_id = ANY ($1))
+               AND (email = '' OR lower(email) IN (SELECT lower(email) FROM licenses WHERE id = ANY ($1))
+                    OR EXISTS (SELECT FROM events WHERE id = ANY ($3) AND kind LIKE 'customer\_%'
+                                   AND strpos(lower(detail::text), lower(to_json(o.email)::text)) > 0))
+           UNION SELECT id FROM orders WHERE email <> '' AND lower(email) = lower($2)"#);
+    traces.orders = orders.bind(&all).bind(email).bind(&traces.events).fetch_all(pool).await?;
     let told = ids("SELECT id FROM store_events WHERE order_id = ANY ($1)
                         OR (store, buyer) IN (SELECT store, buyer FROM orders WHERE id = ANY ($1))
                         OR facts::text ILIKE $2 OR encode(body, 'escape') ILIKE $2");
@@ -217,4 +236,32 @@ pub async fn erase_store_events(conn: &mut Conn, ids: &[i64], order_ids: &[i64])
         }
     }
     Ok(())
+}
+
+pub async fn remember_erased(db: impl Db<'_>, email_tags: &[[u8; 32]]) -> Result<()> {
+    let query = sqlx::query("INSERT INTO erased_emails SELECT unnest($1::bytea[]) ON CONFLICT DO NOTHING");
+    query.bind(column(email_tags, |tag| &tag[..])).execute(db).await.map(drop)
+}
+
+/// Each is a store, the digest of one of its events, and the tag of an email in that event.
+pub async fn delete_events_of_erased(db: impl Db<'_>, mentions: &[(&str, &[u8], [u8; 32])]) -> Result<()> {
+    let query = sqlx::query(
+        "DELETE FROM store_events WHERE id = ANY (ARRAY(
+             SELECT (SELECT id FROM store_events WHERE digest = w.digest AND store = w.store)
+             FROM unnest($1::text[], $2::bytea[], $3::bytea[]) AS w (store, digest, tag)
+             WHERE EXISTS (SELECT FROM erased_emails WHERE tag = w.tag OFFSET 0)))",
+    );
+    let query = query.bind(column(mentions, |mention| mention.0)).bind(column(mentions, |mention| mention.1));
+    query.bind(column(mentions, |mention| &mention.2[..])).execute(db).await.map(drop)
+}
+
+/// Deletes the events that only describe one of these buyers, if every order of that buyer has been erased.
+pub async fn delete_events_of_erased_buyers(db: impl Db<'_>, buyers: &[Name]) -> Result<()> {
+    let query = sqlx::query(
+        "DELETE FROM store_events WHERE id = ANY (ARRAY(
+             SELECT e.id FROM unnest($1::text[], $2::text[]) AS w (store, buyer),
+                 LATERAL (SELECT id FROM store_events WHERE buyer = w.buyer AND store = w.store OFFSET 0) AS e
+             WHERE (SELECT bool_and(memo ->> 'erased' IS NOT NULL) FROM orders WHERE buyer = w.buyer AND store = w.store)))",
+    );
+    query.bind(column(buyers, |buyer| &buyer.0)).bind(column(buyers, |buyer| &buyer.1)).execute(db).await.map(drop)
 }

@@ -83,9 +83,9 @@ struct ApplyTerms {
     /// Only says what would change.
     #[serde(default)]
     dry_run: bool,
-    /// A license that has more seats than the plan keeps them.
+    /// Also takes away seats and transfers that a license has beyond the plan's.
     #[serde(default)]
-    keep_extra_seats: bool,
+    lower_limits: bool,
 }
 
 /// Apply a plan's terms to its licenses
@@ -100,7 +100,7 @@ async fn apply_terms(
     Body(how): Body<ApplyTerms>,
 ) -> Answer<TermsReport> {
     caller.lift_deadline();
-    let extra = if how.keep_extra_seats { ExtraSeats::Keep } else { ExtraSeats::Remove };
+    let extra = if how.lower_limits { ExtraSeats::Remove } else { ExtraSeats::Keep };
     Ok(Json(plan_terms::apply(&admin.app, &admin.actor, &id, extra, how.dry_run).await?))
 }
 

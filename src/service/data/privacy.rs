@@ -3,7 +3,7 @@
 use serde::Serialize;
 use serde_json::{Value, json};
 
-use crate::domain::customer::{Contact, Customer, CustomerRef};
+use crate::domain::customer::{Customer, CustomerRef};
 use crate::domain::event::{Actor, EventKind};
 use crate::domain::privacy::{self, Person};
 use crate::domain::seat::SeatQuery;
@@ -11,6 +11,7 @@ use crate::service::runtime::change::Change;
 use crate::service::runtime::idempotency;
 use crate::service::runtime::view::LicenseView;
 use crate::service::sales::customers;
+use crate::service::sales::orders::erased::email_tag;
 use crate::service::{App, Result};
 use crate::store;
 use crate::store::licenses::Selection;
@@ -18,7 +19,7 @@ use crate::store::privacy::Traces;
 
 const RECORDS_AT_ONCE: usize = 1000;
 
-/// One JSON document. A license that has their email and no customer counts as theirs.
+/// One JSON document. Other customers with their email count as them, and so does a license with it and no customer.
 pub async fn export(app: &App, actor: &Actor, customer: &CustomerRef) -> Result<Value> {
     let (customer, now) = (customers::find(app, customer).await?, app.now());
     let traces = store::privacy::traces(&app.pool, &customer).await?;
@@ -26,6 +27,8 @@ pub async fn export(app: &App, actor: &Actor, customer: &CustomerRef) -> Result<
     licenses.sort_by_key(|license| license.id);
     let licenses: Vec<_> = licenses.iter().map(|license| LicenseView::new(license, now)).collect();
     let mut document = json!({ "exported_at": now, "customer": customer, "licenses": licenses });
+    document["with_the_same_email"] =
+        traces.customers.iter().filter(|other| other.id != customer.id).map(|other| json!(other)).collect();
     for (name, rows) in store::privacy::read(&app.pool, &traces).await? {
         document[name] = rows.into();
     }
@@ -66,7 +69,7 @@ pub async fn erase(app: &App, actor: &Actor, wanted: &CustomerRef) -> Result<Era
     let customer = customers::find(app, wanted).await?;
     let traces = store::privacy::traces(&app.pool, &customer).await?;
     let mut person = Person::default();
-    person.learn(&customer.email, [&customer.name, ""]);
+    traces.customers.iter().for_each(|alike| person.learn(&alike.email, [&alike.name, ""]));
     for license in store::licenses::by_ids(&app.pool, &traces.licenses, &SeatQuery::COUNTS, app.now()).await? {
         person.learn(&license.email, [&license.owner_name, &license.company]);
     }
@@ -74,11 +77,12 @@ pub async fn erase(app: &App, actor: &Actor, wanted: &CustomerRef) -> Result<Era
     // The slow parts come first, while no sale or activation waits for a lock.
     let mut change = Change::begin(app, actor).await?;
     erase_from_logs(&mut change, &person, &traces).await?;
-    erase_from_replies(&mut change, &person, &customer, &traces).await?;
+    erase_from_replies(&mut change, &person, &traces).await?;
     store::orders::lock(change.conn()).await?;
-    customers::lock_or_add(&mut change, &CustomerRef::Id(customer.id), &Contact::default()).await?;
-    let nameless = Customer { name: String::new(), email: String::new(), ..customer.clone() };
-    store::customers::update(change.conn(), &nameless).await?;
+    for alike in &traces.customers {
+        let nameless = Customer { name: String::new(), email: String::new(), ..alike.clone() };
+        store::customers::update(change.conn(), &nameless).await?;
+    }
     change.lock_all(&Selection { ids: traces.licenses.clone(), ..Selection::default() }, &SeatQuery::COUNTS).await?;
     for mut license in change.held().cloned().collect::<Vec<_>>() {
         person.erase_from_license(&mut license);
@@ -86,6 +90,8 @@ pub async fn erase(app: &App, actor: &Actor, wanted: &CustomerRef) -> Result<Era
     }
     erase_from_orders(&mut change, &traces).await?;
     store::privacy::erase_columns(change.conn(), &traces).await?;
+    let tags: Vec<_> = person.emails().iter().map(|email| email_tag(app, email)).collect();
+    store::privacy::remember_erased(change.conn(), &tags).await?;
 
     let erasure = Erasure {
         licenses: traces.licenses.len(),
@@ -119,15 +125,12 @@ async fn erase_from_logs(change: &mut Change<'_>, person: &Person, traces: &Trac
 }
 
 /// What the admin API keeps for a retry shows a whole license or customer.
-async fn erase_from_replies(
-    change: &mut Change<'_>,
-    person: &Person,
-    customer: &Customer,
-    traces: &Traces,
-) -> Result<()> {
+async fn erase_from_replies(change: &mut Change<'_>, person: &Person, traces: &Traces) -> Result<()> {
     let is_theirs = |record: &Value| match record["key"].as_str() {
         Some(key) => traces.keys.iter().any(|own| own == key),
-        None => record["id"] == customer.id && record.get("external_id").is_some(),
+        None => {
+            record.get("external_id").is_some() && traces.customers.iter().any(|customer| record["id"] == customer.id)
+        }
     };
     let rewrite = |reply: &str| {
         let mut reply: Value = serde_json::from_str(reply).ok()?;

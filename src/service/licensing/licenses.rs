@@ -18,7 +18,7 @@ use crate::formats::updatepulse::record;
 use crate::service::catalog::products;
 use crate::service::runtime::change::Change;
 use crate::service::runtime::view::LicenseView;
-use crate::service::sales::revenue;
+use crate::service::sales::{attaching, revenue};
 use crate::service::{App, Error, Result};
 use crate::store;
 
@@ -74,6 +74,7 @@ pub async fn edit(
     if sets_state {
         note_operator_state(&mut change, &license).await?;
     }
+    attaching::follow_email(&mut change, &before, &mut license).await?;
     if touches_seats {
         license.mark_staging_sites(&app.settings.staging_hosts);
     }

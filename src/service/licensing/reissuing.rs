@@ -7,6 +7,7 @@ use crate::crypto::random;
 use crate::domain::event::{Actor, EventKind};
 use crate::domain::license::{License, LicenseRef};
 pub use crate::domain::reissue::Seats;
+use crate::domain::transfer::{Transfer, TransferStatus};
 use crate::service::notifications::mail::keys;
 use crate::service::runtime::change::Change;
 use crate::service::{App, Result};
@@ -37,6 +38,17 @@ pub(in crate::service) async fn reissue_in(
     let detail = json!({ "old_key": retired.key, "seats_freed": seats - license.seat_counts().all });
     store::licenses::retire_key(change.conn(), &license, retired).await?;
     change.edit(EventKind::Reissued, &license, detail)?;
+    if how.seats == Seats::Free {
+        // A thief may have asked for one.
+        for Transfer { id, from, to, .. } in store::transfers::open_for(change.conn(), license.id).await? {
+            store::transfers::close(change.conn(), id, TransferStatus::Rejected, now).await?;
+            change.audit_license(
+                EventKind::TransferRejected,
+                &license,
+                json!({ "request_id": id, "from": from, "to": to }),
+            );
+        }
+    }
     if how.send_mail {
         keys::send_in(change, &license)?;
     }

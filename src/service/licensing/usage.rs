@@ -64,6 +64,7 @@ pub async fn correct(
     idempotency_key: Option<String>,
 ) -> Result<Allocation> {
     let license = look_up::find_with(app, license, SeatQuery::COUNTS).await?.license;
+    license.ensure_not_revoked()?;
     if !license.terms.features.contains_key(feature) {
         return Err(Error::NotFound(Entity::Feature));
     }

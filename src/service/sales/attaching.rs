@@ -4,15 +4,17 @@ use serde::Serialize;
 use serde_json::json;
 
 use super::customers;
+use crate::domain::api_key::Scope;
 use crate::domain::customer::{Contact, Customer, CustomerRef};
 use crate::domain::event::{Actor, EventKind};
 use crate::domain::license::{License, LicenseRef};
 use crate::domain::mail::check_address;
 use crate::domain::seat::SeatQuery;
-use crate::service::licensing::seat_lists;
+use crate::service::licensing::{look_up, seat_lists};
 use crate::service::runtime::change::Change;
 use crate::service::{App, Result};
 use crate::store;
+use crate::store::customers::Among;
 use crate::store::licenses::Selection;
 
 const BATCH: usize = 500;
@@ -27,20 +29,19 @@ pub enum Owner {
 
 /// The license keeps its own name and email.
 pub async fn attach(app: &App, actor: &Actor, wanted: LicenseRef<'_>, owner: Owner) -> Result<License> {
+    let License { owner_name, email, .. } = look_up::find_with(app, wanted, SeatQuery::COUNTS).await?.license;
+    let contact = Contact { name: Some(owner_name), email: Some(email) };
     let mut change = Change::begin(app, actor).await?;
-    store::orders::lock(change.conn()).await?;
-    let mut license = change.lock(wanted).await?;
-    let customer = match owner {
-        Owner::Customer(customer) => {
-            let contact = Contact { name: Some(license.owner_name.clone()), email: Some(license.email.clone()) };
-            Some(customers::lock_or_add(&mut change, &customer, &contact).await?)
-        }
-        Owner::ByEmail => {
-            check_address("email", &license.email)?;
-            customers::find_or_add_by_email(&mut change, &[(actor.clone(), &license)]).await?.pop()
-        }
-        Owner::Nobody => None,
+    // A customer is always locked before their licenses.
+    let mut customer = match &owner {
+        Owner::Customer(customer) => Some(customers::lock_or_add(&mut change, customer, &contact).await?),
+        Owner::ByEmail | Owner::Nobody => None,
     };
+    let mut license = change.lock(wanted).await?;
+    if matches!(owner, Owner::ByEmail) {
+        check_address("email", &license.email)?;
+        customer = customers::find_or_add_by_email(&mut change, &[(actor.clone(), &license)], Among::All).await?.pop();
+    }
     record(&mut change, &mut license, customer.as_ref())?;
     change.commit().await?;
     seat_lists::with_all(app, license).await
@@ -62,13 +63,34 @@ pub(in crate::service) async fn attach_new(change: &mut Change<'_>, license: &mu
     if license.customer_id.is_some() || check_address("email", &license.email).is_err() {
         return Ok(());
     }
-    let mut known = store::customers::by_email(change.conn(), &[&license.email]).await?;
+    // Licensario gives a customer all their licenses, and its users may have chosen any email for themselves.
+    let has_licensario =
+        change.catalog.api_keys.values().any(|key| key.revoked_at.is_none() && key.grants(Scope::Licensario));
+    let among = if has_licensario { Among::WithoutExternalId } else { Among::All };
+    let mut known = store::customers::by_email(change.conn(), &[&license.email], among).await?;
     if known.is_empty() {
-        // Whoever adds a customer by email takes this lock, so that two sales add only one.
-        store::orders::lock(change.conn()).await?;
-        known = customers::find_or_add_by_email(change, &[(change.actor.clone(), &*license)]).await?;
+        known = customers::find_or_add_by_email(change, &[(change.actor.clone(), &*license)], among).await?;
     }
     license.set_customer(known.first());
+    Ok(())
+}
+
+/// A customer who is known only by their email loses a license that is given another: it has been corrected, or passed on.
+pub(in crate::service) async fn follow_email(
+    change: &mut Change<'_>,
+    before: &License,
+    license: &mut License,
+) -> Result<()> {
+    let has_moved = !license.email.is_empty() && !license.email.eq_ignore_ascii_case(&before.email);
+    let Some(id) = before.customer_id.filter(|_| has_moved && before.customer_external_id.is_none()) else {
+        return Ok(());
+    };
+    let former = store::customers::find(change.conn(), &[&CustomerRef::Id(id)]).await?;
+    if former.iter().any(|customer| !customer.email.is_empty() && customer.email.eq_ignore_ascii_case(&before.email)) {
+        license.check()?;
+        license.set_customer(None);
+        attach_new(change, license).await?;
+    }
     Ok(())
 }
 
@@ -97,12 +119,11 @@ pub async fn attach_all_by_email(app: &App, actor: &Actor, dry_run: bool) -> Res
 
 async fn attach_some(app: &App, actor: &Actor, ids: Vec<i64>) -> Result<usize> {
     let mut change = Change::begin(app, actor).await?;
-    store::orders::lock(change.conn()).await?;
     change.lock_all(&Selection { ids, ..Selection::default() }, &SeatQuery::COUNTS).await?;
     let is_loose = |license: &&License| license.customer_id.is_none() && !license.email.is_empty();
     let mut licenses: Vec<_> = change.held().filter(is_loose).cloned().collect();
     let buyers: Vec<_> = licenses.iter().map(|license| (actor.clone(), license)).collect();
-    let customers = customers::find_or_add_by_email(&mut change, &buyers).await?;
+    let customers = customers::find_or_add_by_email(&mut change, &buyers, Among::All).await?;
     for (license, customer) in licenses.iter_mut().zip(&customers) {
         record(&mut change, license, Some(customer))?;
     }

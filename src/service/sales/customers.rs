@@ -16,8 +16,9 @@ use crate::service::runtime::batch::{self, Batched, Lane};
 use crate::service::runtime::change::Change;
 use crate::service::runtime::idempotency::{self, IdempotentRequest};
 use crate::service::{App, Entity, Error, Result};
-use crate::store;
+use crate::store::customers::Among;
 use crate::store::licenses::Selection;
+use crate::store::{self, connection};
 
 pub(in crate::service) const UNKNOWN: Error = Error::NotFound(Entity::Customer);
 
@@ -138,9 +139,12 @@ pub(in crate::service) async fn lock_or_add(
 pub(super) async fn find_or_add_by_email(
     change: &mut Change<'_>,
     buyers: &[(Actor, &License)],
+    among: Among,
 ) -> Result<Vec<Customer>> {
     let emails: Vec<_> = buyers.iter().map(|(_, license)| license.email.as_str()).collect();
-    let found = store::customers::by_email(change.conn(), &emails).await?;
+    // So that two sales add only one. It is taken after every other lock, and so is part of no deadlock.
+    connection::advisory_lock_with_timeout(change.conn(), "customers by email").await?;
+    let found = store::customers::by_email(change.conn(), &emails, among).await?;
     let mut known: HashMap<_, _> =
         found.into_iter().map(|customer| (customer.email.to_lowercase(), customer)).collect();
     let mut unknown: BTreeMap<_, _> = buyers.iter().rev().map(|buyer| (buyer.1.email.to_lowercase(), buyer)).collect();

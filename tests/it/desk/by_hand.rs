@@ -54,7 +54,10 @@ async fn present_terms_are_previewed_and_keep_what_a_store_sold() {
         seats
     };
 
-    let preview = admin(&shop, "POST /plans/lifetime/apply-terms", json!({ "dry_run": true })).await.expect(200).json();
+    let preview = admin(&shop, "POST /plans/lifetime/apply-terms", json!({ "dry_run": true, "lower_limits": true }))
+        .await
+        .expect(200)
+        .json();
     let change = |term, from, to, licenses| json!({ "term": term, "from": from, "to": to, "licenses": licenses });
     let changes = [
         change("features.pdf", "none", "true", 3),
@@ -66,7 +69,7 @@ async fn present_terms_are_previewed_and_keep_what_a_store_sold() {
     assert_eq!(seats().await, [4, 1, 5, 1]);
 
     for changed in [3, 0] {
-        assert_eq!(shop.run(&["plan", "apply-terms", "lifetime", "--keep-extra-seats"]).await["changed"], changed);
+        assert_eq!(shop.run(&["plan", "apply-terms", "lifetime"]).await["changed"], changed);
     }
     assert_eq!(seats().await, [8, 2, 5, 1]);
     (order["line_items"][0]["quantity"], order["date_modified_gmt"]) = (5.into(), json!("2025-01-15T11:30:00"));

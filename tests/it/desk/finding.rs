@@ -78,3 +78,28 @@ async fn imported_licenses_are_attached_only_when_asked() {
     );
     assert_eq!(shop.history("B").await, ["attached"; 3]);
 }
+
+#[tokio::test]
+async fn a_license_with_a_new_email_leaves_a_customer_who_is_only_an_email() {
+    let shop = open().await;
+    let by_email = shop.sell_with("team", &["--email", "a@a.example"]).await;
+    let by_id = shop.sell_with("team", &["--email", "b@b.example", "--customer-id", "CUST-2"]).await;
+    for (key, email, owner) in
+        [(&by_email, "A@a.example", 1), (&by_id, "c@c.example", 2), (&by_email, "d@d.example", 3)]
+    {
+        assert_eq!(shop.run(&["license", "edit", key, "--email", email]).await["customer_id"], owner, "{email}");
+    }
+}
+
+#[tokio::test]
+async fn an_email_alone_gives_a_licensario_user_no_license() {
+    for (scope, owner) in [("licensario", 2), ("plesk", 1)] {
+        let shop = Shop::open().await;
+        shop.add_api_key("app", &[scope]).await;
+        shop.sell_with("team", &["--email", "it@acme.example", "--customer-id", "user-1"]).await;
+        assert_eq!(
+            shop.show(&shop.sell_with("team", &["--email", "it@acme.example"]).await).await["customer_id"],
+            owner
+        );
+    }
+}

@@ -110,8 +110,30 @@ async fn an_erasure_leaves_no_detail_but_the_keys_and_the_sums() {
     assert_eq!((revenue().await, shop.show(&stranger).await), (sums, untouched));
     assert_eq!(tables_with(&shop, &["other@example.org"]).await, ["customers", "deliveries", "events", "licenses"]);
 
+    let mut unpaid_renewal = order("pending", 4);
+    unpaid_renewal["id"] = 2.into();
+    deliver(&shop, &unpaid_renewal).await;
     deliver(&shop, &order("refunded", 5)).await;
     assert_eq!(shop.show(&bought).await["state"], "blocked");
     assert_eq!(tables_with(&shop, &DETAILS).await, [""; 0]);
     assert_holds(&shop.run(&["store", "orders"]).await, json!([{ "attention": null }]));
+}
+
+#[tokio::test]
+async fn one_email_is_one_person_and_a_resellers_order_is_not_theirs() {
+    let shop = open().await;
+    deliver(&shop, &order("completed", 0)).await;
+    let resold = listed(&shop, &[]).await.remove(0);
+    shop.run(&["license", "edit", &resold, "--email", "user@example.org", "--name", "", "--company", ""]).await;
+    shop.sell_with("team", &["--email", "user@example.org", "--customer-id", "1"]).await;
+
+    assert!(shop.fail(&["customer", "erase", "1", "--yes"]).await.contains("`--number 1` or `--number 3`"));
+    let export = shop.run(&["customer", "export", "--number", "3"]).await;
+    assert_holds(
+        &export,
+        json!({ "licenses": [{}, {}], "with_the_same_email": [{ "id": 2 }], "orders": [], "store_events": [] }),
+    );
+    shop.run(&["customer", "erase", "--number", "3", "--yes"]).await;
+    assert_eq!(tables_with(&shop, &["user@example.org"]).await, [""; 0]);
+    assert_holds(&shop.run(&["store", "orders"]).await, json!([{ "email": "buyer@example.com" }]));
 }

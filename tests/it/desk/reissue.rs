@@ -62,12 +62,14 @@ async fn seats_go_by_choice_and_a_retry_makes_no_third_key() {
     let shop = open().await;
     let old = shop.sell("lifetime").await;
     shop.engine("activate", &old, "thief").await.expect(200);
+    shop.ask_for_transfer(&old, "thief", "friend").await.expect(200);
     let line = format!("POST /licenses/{}/reissue", shop.show(&old).await["id"]);
     let ask = || admin_request(&shop, &line, json!({ "free_seats": true })).header("idempotency-key", "ticket-9");
     let new = text(&send(ask()).await.expect(200).json(), "/key");
     assert_eq!(send(ask()).await.expect(200).json()["key"], new);
     assert_holds(&shop.show(&new).await, json!({ "seats_taken": 0, "transfers_left": 2 }));
     client(&shop, "activate", &new, "desk").await.expect(200);
+    assert_holds(&admin(&shop, "GET /transfers/TR-000001", json!({})).await.json(), json!({ "status": "rejected" }));
 
     shop.run(&["license", "revoke", &new]).await;
     assert!(shop.fail(&["license", "reissue", &new]).await.contains("revoked"));

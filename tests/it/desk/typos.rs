@@ -21,6 +21,14 @@ async fn a_command_that_only_reads_makes_no_data_directory() {
         let said = String::from_utf8_lossy(&output.stderr);
         assert!(!output.status.success() && said.contains("mistyped") && !missing.exists(), "{command:?}: {said}");
     }
+
+    let file = folder.path().join("sales.csv");
+    std::fs::write(&file, "key,product\nA,app\n").unwrap();
+    let mut rehearsal = program();
+    let output =
+        rehearsal.args(["import", "--dry-run", "--json"]).arg(file).env("KEYSTEAD_DATA_DIR", &missing).output();
+    assert_holds(&serde_json::from_slice(&output.unwrap().stdout).unwrap(), json!({ "imported": 1 }));
+    assert!(!missing.exists());
 }
 
 #[tokio::test]

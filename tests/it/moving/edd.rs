@@ -116,7 +116,7 @@ async fn an_update_takes_the_shops_news_and_undoes_nothing() {
     ask(&shop, "activate", "plain", 10, "here.example").await;
     shop.run(&["license", "suspend", "team"]).await;
     shop.run(&["license", "renew", "raised", "--until", "2040-01-01T00:00:00Z"]).await;
-    shop.run(&["license", "reissue", "suite"]).await;
+    let reissued = text(&shop.run(&["license", "reissue", "suite"]).await, "/key");
     let mut connection = PgConnection::connect(&shop.database_url).await.unwrap();
     sqlx::query("DELETE FROM licenses WHERE key = 'refunded'").execute(&mut connection).await.unwrap();
 
@@ -133,13 +133,12 @@ async fn an_update_takes_the_shops_news_and_undoes_nothing() {
             ),
         ],
     );
-    let expected = json!({"imported": 1, "updated": 4, "skipped": 3});
+    let expected = json!({"imported": 1, "updated": 5, "skipped": 2});
     assert_holds(&import(&shop, &later, &["--update", "--dry-run"]).await, expected.clone());
     assert_holds(&shop.show("studio").await, json!({"state": "active"}));
     let report = import(&shop, &later, &["--update"]).await;
     assert_holds(&report, expected);
     assert_lists(&report["warnings"], "raised keeps its expiry");
-    assert_lists(&report["warnings"], "suite keeps its expiry");
     assert_lists(&report["warnings"], "deleted in Keystead, and stay so: 1");
 
     assert_eq!(shop.seats("plain").await, ["my.devon.example", "here.example", "there.example", "localhost"]);
@@ -148,6 +147,8 @@ async fn an_update_takes_the_shops_news_and_undoes_nothing() {
     assert_holds(&shop.show("team").await, json!({"state": "suspended", "plan": "charts-studio", "seats": null}));
     assert_holds(&shop.show("studio").await, json!({"state": "blocked"}));
     assert_holds(&shop.show("raised").await, json!({"expires_at": "2040-01-01T00:00:00Z"}));
+    assert_holds(&shop.show(&reissued).await, json!({"expires_at": "2031-12-31T23:59:59Z"}));
+    assert_holds(&shop.show("suite").await, json!({"state": "revoked", "expires_at": null}));
     assert!(shop.seats("part").await.is_empty());
     assert_eq!(shop.history("studio").await, ["imported"]);
     shop.fail(&["license", "show", "refunded"]).await;

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
+use super::erased;
 use crate::domain::order::Order;
 use crate::domain::order::facts::{Fact, buyer_id};
 use crate::service::Result;
@@ -98,21 +99,8 @@ pub async fn file(change: &mut Change<'_>, arrivals: &[Arrival], stale: &[i64]) 
     }
     let mut files: Vec<_> = files.into_values().collect();
     add_buyers(conn, &mut files).await?;
-    keep_erased(conn, &mut files).await?;
+    erased::keep_erased(change, &arrivals, &mut files).await?;
     Ok(files)
-}
-
-/// A refund or a cancellation often follows a request for erasure, and names the buyer again.
-async fn keep_erased(conn: &mut store::Conn, files: &mut [File]) -> Result<()> {
-    let mut ids = Vec::new();
-    for file in files.iter_mut().filter(|file| file.order.memo.erased) {
-        file.facts.retain(|fact| !fact.is_personal());
-        ids.push(file.order.id);
-    }
-    if !ids.is_empty() {
-        store::privacy::erase_store_events(conn, &[], &ids).await?;
-    }
-    Ok(())
 }
 
 async fn read(conn: &mut store::Conn, ids: &[i64]) -> Result<BTreeMap<i64, File>> {

@@ -18,6 +18,7 @@ use crate::service::notifications::mail::keys;
 use crate::service::runtime::change::Change;
 use crate::service::sales::customers;
 use crate::store;
+use crate::store::customers::Among;
 use crate::store::licenses::Selection;
 
 /// A license as its order now has it.
@@ -167,7 +168,7 @@ async fn link_customers(change: &mut Change<'_>, orders: &[Order], sales: &mut [
         return Ok(());
     }
     let buyers: Vec<_> = unlinked.iter().map(|sale| (actor(&orders[sale.order]), &sale.license)).collect();
-    let customers = customers::find_or_add_by_email(change, &buyers).await?;
+    let customers = customers::find_or_add_by_email(change, &buyers, Among::All).await?;
     for (sale, customer) in unlinked.into_iter().zip(customers) {
         sale.license.set_customer(Some(&customer));
     }

@@ -1,5 +1,6 @@
 //! Stores' orders: taking in their events, and what operators and buyers see of them.
 
+pub(in crate::service) mod erased;
 mod filing;
 mod fulfilment;
 pub mod intake;
