@@ -16,13 +16,16 @@ pub enum Command {
         /// [default: the email]
         #[arg(long)]
         name: Option<String>,
-        /// admin or read-only
+        /// admin, support or read-only
         #[arg(long, default_value = "read-only")]
         role: Role,
     },
     /// List the accounts
     #[command(after_help = "Example:\n  keystead staff list")]
     List,
+    /// Give an account another role: admin, support or read-only
+    #[command(after_help = "Example:\n  keystead staff set-role ann@example.com support")]
+    SetRole { email: String, role: Role },
     /// End an account's password and sessions, and print a link to choose a new password
     #[command(after_help = "Example:\n  keystead staff reset-password ann@example.com")]
     ResetPassword {
@@ -52,6 +55,10 @@ impl Command {
                     [member.email.clone(), member.name.clone(), member.role.to_string(), two_step, signed_in]
                 },
             )),
+            Self::SetRole { email, role } => {
+                let member = staff::set_role(app, actor, staff::find(app, &email).await?.id, role).await?;
+                Ok(Output::new(&member, format!("The role of {} is now {role}.", printable(&member.email))))
+            }
             Self::ResetPassword { email, clear_totp } => {
                 Ok(with_link(staff::reset(app, actor, staff::find(app, &email).await?.id, clear_totp).await?))
             }

@@ -30,7 +30,8 @@ impl Command {
                 let page =
                     transfers::list(app, (!all).then_some(TransferStatus::Open), None, PageRequest::first(limit))
                         .await?;
-                let header = ["id", "status", "asked", "license", "from", "to", "reason", "contact"];
+                let header =
+                    ["id", "status", "asked", "license", "product", "owner", "from", "to", "reason", "contact"];
                 let table = Output::list(&page.items, header, |transfer| {
                     let transfer = transfer.clone();
                     let (id, status, asked) =
@@ -40,8 +41,10 @@ impl Command {
                         status,
                         asked,
                         transfer.license_key,
-                        transfer.from,
-                        transfer.to,
+                        transfer.product,
+                        if transfer.owner_name.is_empty() { transfer.email } else { transfer.owner_name },
+                        named(transfer.from, transfer.from_label),
+                        named(transfer.to, transfer.to_label),
                         transfer.reason,
                         transfer.contact,
                     ]
@@ -61,4 +64,8 @@ impl Command {
             )),
         }
     }
+}
+
+fn named(seat: String, label: Option<String>) -> String {
+    label.map(|label| format!("{label} ({seat})")).unwrap_or(seat)
 }

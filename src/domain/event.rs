@@ -71,6 +71,7 @@ text_enum! {
         ApiKeyRevoked = "api_key_revoked",
         WebhookSaved = "webhook_saved",
         WebhookDeleted = "webhook_deleted",
+        WebhookTested = "webhook_tested",
         DeliveryReplayed = "delivery_replayed",
         StoreSaved = "store_saved",
         StoreEventRetried = "store_event_retried",
@@ -85,6 +86,8 @@ text_enum! {
         SignedIn = "signed_in",
         PasswordChanged = "password_changed",
         PasswordReset = "password_reset",
+        RecoveryCodeUsed = "recovery_code_used",
+        RecoveryCodesRenewed = "recovery_codes_renewed",
     }
 }
 

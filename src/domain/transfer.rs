@@ -39,8 +39,18 @@ pub struct Transfer {
     pub id: TransferId,
     pub license_id: i64,
     pub license_key: String,
+    pub product: String,
+    /// The license's owner.
+    pub owner_name: String,
+    pub email: String,
     pub from: String,
+    /// The old machine's name, if it gave one and still holds its seat.
+    pub from_label: Option<String>,
+    #[schema(value_type = Option<String>, format = DateTime)]
+    pub from_last_seen_at: Option<Time>,
     pub to: String,
+    /// The new machine's name, once it has activated with one.
+    pub to_label: Option<String>,
     pub reason: String,
     pub contact: String,
     pub status: TransferStatus,

@@ -2,6 +2,7 @@
 
 use chrono::TimeDelta;
 
+use super::staff::{Permission, Role};
 use super::text::{self, Problem};
 use super::text_enum;
 use super::time::Time;
@@ -23,10 +24,17 @@ text_enum! {
         TransferRejected = "transfer_rejected",
         CustomerAdd = "customer_add",
         CustomerEdit = "customer_edit",
+        /// Sent only when an operator asks, and only once.
+        Test = "webhook_test",
     }
 }
 
 impl Topic {
+    /// Those that an endpoint can subscribe to.
+    pub fn offered() -> impl Iterator<Item = Self> {
+        Self::ALL.iter().copied().filter(|topic| *topic != Self::Test)
+    }
+
     pub fn family(self) -> &'static str {
         self.as_str().split('_').next().unwrap_or_default()
     }
@@ -54,6 +62,26 @@ impl Webhook {
     }
 }
 
+/// Receivers keep tokens in a URL's user name, path or query, so most roles see only where it leads.
+pub fn url_shown_to(role: Role, url: &str) -> String {
+    if role.may(Permission::Secrets) {
+        return url.to_owned();
+    }
+    match url::Url::parse(url).map(|url| url.origin().ascii_serialization()) {
+        Ok(origin) if url.trim_end_matches('/') == origin => origin,
+        Ok(origin) => format!("{origin}/…"),
+        Err(_) => "…".to_owned(),
+    }
+}
+
+/// What is `None` stays as it is.
+#[derive(Clone, Default)]
+pub struct WebhookChanges {
+    pub url: Option<String>,
+    pub secret: Option<String>,
+    pub events: Option<Vec<String>>,
+}
+
 #[derive(Clone)]
 pub struct WebhookDraft {
     pub url: String,
@@ -68,7 +96,7 @@ impl WebhookDraft {
         if self.events.is_empty() {
             return Err(Problem::new("events", "must name at least one event or family"));
         }
-        match self.events.iter().find(|name| !Topic::ALL.iter().any(|topic| topic.is_named_by(name))) {
+        match self.events.iter().find(|name| !Topic::offered().any(|topic| topic.is_named_by(name))) {
             Some(unknown) => Err(Problem::new(
                 "events",
                 format_args!("must be license, package, transfer, customer or one of their events, not {unknown:?}"),
@@ -114,7 +142,21 @@ pub struct Delivery {
     #[schema(value_type = Option<String>, format = DateTime)]
     pub attempted_at: Option<Time>,
     pub response_status: Option<i32>,
+    /// May repeat the URL or the content, so lists leave it out too.
+    #[serde(skip)]
+    pub response_body: Option<String>,
     pub error: Option<String>,
+}
+
+/// What a receiver answered.
+pub struct Answer {
+    pub status: u16,
+    /// At most [`Self::KEPT_BYTES`] of it.
+    pub body: Vec<u8>,
+}
+
+impl Answer {
+    pub const KEPT_BYTES: usize = 2048;
 }
 
 /// Quick at first, for a receiver that is restarting; about three days in all.
@@ -124,4 +166,25 @@ const RETRY_SECONDS: [i64; 14] = [2, 5, 10, 30, 60, 300, 900, 1800, 3600, 10_800
 pub fn retry_delay(attempts: i32, jitter: f64) -> Option<TimeDelta> {
     let seconds = *RETRY_SECONDS.get(usize::try_from(attempts).ok()?.checked_sub(1)?)?;
     Some(TimeDelta::milliseconds(seconds * 1000 + (seconds as f64 * 200.0 * jitter) as i64))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_an_admin_sees_more_of_a_url_than_its_origin() {
+        for (url, shown) in [
+            ("https://shop.example", "https://shop.example"),
+            ("https://shop.example/", "https://shop.example"),
+            ("https://shop.example/T01/B02/token", "https://shop.example/…"),
+            ("http://shop.example:8080?token=a", "http://shop.example:8080/…"),
+            ("https://user:token@shop.example", "https://shop.example/…"),
+            ("https://shop.example#token", "https://shop.example/…"),
+            ("token", "…"),
+        ] {
+            assert_eq!(url_shown_to(Role::Admin, url), url);
+            assert_eq!([Role::Support, Role::ReadOnly].map(|role| url_shown_to(role, url)), [shown; 2]);
+        }
+    }
 }

@@ -7,7 +7,11 @@ use std::time::Duration;
 use reqwest::dns::{Addrs, Name, Resolve, Resolving};
 use url::{Host, Url};
 
+use crate::domain::webhook::Answer;
+
 const PRIVATE: &str = "the address is private; set KEYSTEAD_WEBHOOKS_ALLOW_PRIVATE=true to allow it";
+/// The status has decided by then, so a slow body must not hold up the queue.
+const BODY_WAIT: Duration = Duration::from_millis(500);
 
 #[derive(Clone)]
 pub struct Outbound {
@@ -28,8 +32,7 @@ impl Outbound {
         Self { client: client.map_err(describe), allow_private }
     }
 
-    /// The reply's status. Its body is never read.
-    pub async fn post_json(&self, url: &str, headers: [(&str, String); 3], body: String) -> Result<u16, String> {
+    pub async fn post_json(&self, url: &str, headers: [(&str, String); 3], body: String) -> Result<Answer, String> {
         let url = Url::parse(url).map_err(|error| error.to_string())?;
         // An address written out never reaches the resolver.
         let literal = match url.host() {
@@ -42,8 +45,19 @@ impl Outbound {
         }
         let request = self.client.clone()?.post(url).header("Content-Type", "application/json").body(body);
         let request = headers.into_iter().fold(request, |request, (name, value)| request.header(name, value));
-        Ok(request.send().await.map_err(describe)?.status().as_u16())
+        let response = request.send().await.map_err(describe)?;
+        Ok(Answer { status: response.status().as_u16(), body: start_of_body(response).await })
     }
+}
+
+async fn start_of_body(mut response: reqwest::Response) -> Vec<u8> {
+    let (mut body, deadline) = (Vec::new(), tokio::time::Instant::now() + BODY_WAIT);
+    while body.len() < Answer::KEPT_BYTES
+        && let Ok(Ok(Some(chunk))) = tokio::time::timeout_at(deadline, response.chunk()).await
+    {
+        body.extend(chunk.iter().take(Answer::KEPT_BYTES - body.len()));
+    }
+    body
 }
 
 /// The deepest cause, which is the one that says something, and has no URL in it.

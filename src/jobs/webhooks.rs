@@ -5,12 +5,11 @@ use std::convert::Infallible;
 use std::time::Duration;
 
 use chrono::TimeDelta;
-use serde_json::json;
 use tokio::task::{AbortHandle, JoinSet};
 
 use super::outbound::Outbound;
 use crate::crypto::mac::hmac_sha256;
-use crate::domain::webhook::{Delivery, Webhook};
+use crate::domain::webhook::{Answer, Delivery, Webhook};
 use crate::formats::updatepulse::record::action;
 use crate::service::notifications::webhooks;
 use crate::service::runtime::catalog_cache;
@@ -65,15 +64,8 @@ async fn send(
     outbound: &Outbound,
     webhook: &Webhook,
     delivery: Delivery,
-) -> (Delivery, Result<u16, String>) {
-    let body = json!({
-        "event": delivery.topic,
-        "description": delivery.description,
-        "content": delivery.content,
-        "origin": app.public_url,
-        "timestamp": delivery.created_at.timestamp(),
-    })
-    .to_string();
+) -> (Delivery, Result<Answer, String>) {
+    let body = webhooks::payload(app, &delivery).to_string();
     let signature = hex::encode(hmac_sha256(webhook.secret.as_bytes(), &[body.as_bytes()]));
     let headers = [
         ("X-UpdatePulse-Action", action(delivery.topic)),

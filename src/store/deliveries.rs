@@ -21,13 +21,14 @@ from_row!(Delivery {
     due_at,
     attempted_at,
     response_status,
+    response_body,
     error,
 });
 
 macro_rules! columns {
     () => {
         "id, webhook_id, public_id::text, topic, description, content, created_at, status, attempts, due_at, \
-         attempted_at, response_status, error"
+         attempted_at, response_status, response_body, error"
     };
 }
 
@@ -54,6 +55,25 @@ pub async fn insert(db: impl Db<'_>, deliveries: &[NewDelivery], now: Time) -> R
     .execute(db)
     .await
     .map(drop)
+}
+
+/// Returns its id, or `None` if there is no such endpoint.
+pub async fn insert_one(db: impl Db<'_>, delivery: &NewDelivery, now: Time) -> Result<Option<i64>> {
+    sqlx::query_scalar(
+        "INSERT INTO deliveries (webhook_id, topic, description, content, created_at, due_at)
+         SELECT id, $2, $3, $4::text::json, $5, $5 FROM webhooks WHERE id = $1 FOR KEY SHARE RETURNING id",
+    )
+    .bind(delivery.webhook_id)
+    .bind(delivery.topic.as_str())
+    .bind(&delivery.description)
+    .bind(&delivery.content)
+    .bind(now)
+    .fetch_optional(db)
+    .await
+}
+
+pub async fn find(db: impl Db<'_>, id: i64) -> Result<Option<Delivery>> {
+    sqlx::query_as(concat!("SELECT ", columns!(), " FROM deliveries WHERE id = $1")).bind(id).fetch_optional(db).await
 }
 
 pub async fn webhooks_with_work(db: impl Db<'_>, now: Time) -> Result<Vec<i64>> {
@@ -92,10 +112,11 @@ pub async fn claim(
 /// Stores how the latest attempts went.
 pub async fn update(db: impl Db<'_>, deliveries: &[Delivery]) -> Result<()> {
     sqlx::query(
-        "UPDATE deliveries SET (status, attempts, due_at, attempted_at, response_status, error)
-             = (new.status, new.attempts, new.due_at, new.attempted_at, new.response_status, new.error)
-         FROM unnest($1::bigint[], $2::text[], $3::int[], $4::timestamptz[], $5::timestamptz[], $6::int[], $7::text[])
-             AS new (id, status, attempts, due_at, attempted_at, response_status, error)
+        "UPDATE deliveries SET (status, attempts, due_at, attempted_at, response_status, error, response_body)
+             = (new.status, new.attempts, new.due_at, new.attempted_at, new.response_status, new.error, new.body)
+         FROM unnest($1::bigint[], $2::text[], $3::int[], $4::timestamptz[], $5::timestamptz[], $6::int[], $7::text[],
+                     $8::text[])
+             AS new (id, status, attempts, due_at, attempted_at, response_status, error, body)
          WHERE deliveries.id = new.id",
     )
     .bind(column(deliveries, |delivery| delivery.id))
@@ -105,6 +126,7 @@ pub async fn update(db: impl Db<'_>, deliveries: &[Delivery]) -> Result<()> {
     .bind(column(deliveries, |delivery| delivery.attempted_at))
     .bind(column(deliveries, |delivery| delivery.response_status))
     .bind(column(deliveries, |delivery| delivery.error.as_deref()))
+    .bind(column(deliveries, |delivery| delivery.response_body.as_deref()))
     .execute(db)
     .await
     .map(drop)

@@ -8,11 +8,12 @@ use super::{Conn, Db, Result};
 use crate::domain::staff::{DEMO_EMAIL, Purpose, Role, Staff, StaffDraft};
 use crate::domain::time::Time;
 
-from_row!(Staff { id, email, name, role, has_password, has_totp, signed_in_at });
+from_row!(Staff { id, email, name, role, has_password, has_totp, recovery_codes_left, signed_in_at });
 
 macro_rules! columns {
     () => {
-        "staff.*, password_hash IS NOT NULL AS has_password, totp_step IS NOT NULL AS has_totp"
+        "staff.*, password_hash IS NOT NULL AS has_password, totp_step IS NOT NULL AS has_totp,
+         cardinality(recovery_hashes) AS recovery_codes_left"
     };
 }
 
@@ -68,9 +69,10 @@ pub async fn set_password(db: impl Db<'_>, id: i64, hash: Option<&str>) -> Resul
     query.bind(id).bind(hash).execute(db).await.map(drop)
 }
 
-/// Turns two-step sign-in off, until a first code is accepted.
+/// Turns two-step sign-in off, until a first code is accepted. The recovery codes end with it.
 pub async fn set_totp(db: impl Db<'_>, id: i64, sealed: Option<&[u8]>) -> Result<()> {
-    let query = sqlx::query("UPDATE staff SET sealed_totp = $2, totp_step = NULL WHERE id = $1");
+    let query =
+        sqlx::query("UPDATE staff SET sealed_totp = $2, totp_step = NULL, recovery_hashes = '{}' WHERE id = $1");
     query.bind(id).bind(sealed).execute(db).await.map(drop)
 }
 
@@ -78,6 +80,20 @@ pub async fn set_totp(db: impl Db<'_>, id: i64, sealed: Option<&[u8]>) -> Result
 pub async fn advance_totp(db: impl Db<'_>, id: i64, step: i64) -> Result<bool> {
     let query = sqlx::query("UPDATE staff SET totp_step = $2 WHERE id = $1 AND (totp_step IS NULL OR totp_step < $2)");
     Ok(query.bind(id).bind(step).execute(db).await?.rows_affected() == 1)
+}
+
+/// Replaces any that are left.
+pub async fn set_recovery_codes(db: impl Db<'_>, id: i64, codes: &[String]) -> Result<()> {
+    let hashes: Vec<_> = codes.iter().map(|code| digest(code)).collect();
+    sqlx::query("UPDATE staff SET recovery_hashes = $2 WHERE id = $1").bind(id).bind(hashes).execute(db).await.map(drop)
+}
+
+/// False unless the account has this code, which it then has no longer.
+pub async fn use_recovery_code(db: impl Db<'_>, id: i64, code: &str) -> Result<bool> {
+    let query = sqlx::query(
+        "UPDATE staff SET recovery_hashes = array_remove(recovery_hashes, $2) WHERE id = $1 AND $2 = ANY (recovery_hashes)",
+    );
+    Ok(query.bind(id).bind(digest(code)).execute(db).await?.rows_affected() == 1)
 }
 
 pub async fn set_signed_in(db: impl Db<'_>, id: i64, now: Time) -> Result<()> {

@@ -10,8 +10,14 @@ from_row!(Transfer {
     id: TransferId,
     license_id,
     license_key,
+    product,
+    owner_name,
+    email,
     from,
+    from_label,
+    from_last_seen_at,
     to,
+    to_label,
     reason,
     contact,
     status,
@@ -22,8 +28,12 @@ from_row!(Transfer {
 macro_rules! select {
     ($rest:literal) => {
         concat!(
-            r#"SELECT t.*, t.from_seat AS "from", t.to_seat AS "to", l.key AS license_key
-               FROM transfers t JOIN licenses l ON l.id = t.license_id "#,
+            r#"SELECT t.*, t.from_seat AS "from", t.to_seat AS "to", l.key AS license_key, l.product, l.owner_name, l.email,
+                      nullif(leaving.label, '') AS from_label, leaving.last_seen_at AS from_last_seen_at,
+                      nullif(arriving.label, '') AS to_label
+               FROM transfers t JOIN licenses l ON l.id = t.license_id
+               LEFT JOIN activations leaving ON (leaving.license_id, leaving.name) = (t.license_id, t.from_seat)
+               LEFT JOIN activations arriving ON (arriving.license_id, arriving.name) = (t.license_id, t.to_seat) "#,
             $rest
         )
     };

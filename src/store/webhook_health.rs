@@ -9,7 +9,7 @@ pub struct WebhookHealth {
     /// Whether the latest attempt failed.
     pub is_failing: bool,
     pub response_status: Option<i32>,
-    /// Deliveries that have run out of attempts.
+    /// Deliveries that have run out of attempts. A test is not one that the receiver missed.
     pub given_up: i64,
 }
 
@@ -19,7 +19,8 @@ from_row!(WebhookHealth { id, url, is_failing, response_status, given_up });
 pub async fn all(db: impl Db<'_>) -> Result<Vec<WebhookHealth>> {
     sqlx::query_as(
         "SELECT webhooks.id, url, status IN ('pending', 'failed') AS is_failing, response_status,
-                (SELECT count(*) FROM deliveries WHERE webhook_id = webhooks.id AND status = 'failed') AS given_up
+                (SELECT count(*) FROM deliveries
+                 WHERE webhook_id = webhooks.id AND status = 'failed' AND topic <> 'webhook_test') AS given_up
          FROM webhooks, LATERAL (SELECT status, response_status FROM deliveries
                                  WHERE webhook_id = webhooks.id AND attempted_at IS NOT NULL
                                  ORDER BY attempted_at DESC, id DESC LIMIT 1) AS latest

@@ -31,6 +31,15 @@ pub async fn save(db: impl Db<'_>, webhook: &WebhookDraft, sealed_secret: &[u8],
     .await
 }
 
+pub async fn lock(db: impl Db<'_>, id: i64) -> Result<Option<SealedWebhook>> {
+    sqlx::query_as("SELECT * FROM webhooks WHERE id = $1 FOR NO KEY UPDATE").bind(id).fetch_optional(db).await
+}
+
+pub async fn update(db: impl Db<'_>, id: i64, webhook: &WebhookDraft, sealed_secret: &[u8]) -> Result<()> {
+    let query = sqlx::query("UPDATE webhooks SET url = $2, sealed_secret = $3, events = $4 WHERE id = $1");
+    query.bind(id).bind(&webhook.url).bind(sealed_secret).bind(&webhook.events).execute(db).await.map(drop)
+}
+
 /// Its deliveries go with it. Returns its URL.
 pub async fn delete(db: impl Db<'_>, id: i64) -> Result<Option<String>> {
     sqlx::query_scalar("DELETE FROM webhooks WHERE id = $1 RETURNING url").bind(id).fetch_optional(db).await

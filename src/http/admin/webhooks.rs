@@ -12,16 +12,18 @@ use super::input::{Changes, Id};
 use super::paging::{Listing, Paging, list_of};
 use super::{Answer, Fault};
 use crate::crypto::random;
-use crate::domain::webhook::{Delivery, DeliveryStatus, Webhook, WebhookDraft};
+use crate::domain::webhook::{Delivery, DeliveryStatus, Webhook, WebhookChanges, WebhookDraft};
 use crate::service::admin_tasks::Task;
-use crate::service::notifications::webhooks;
+use crate::service::notifications::webhooks::{self, DeliveryDetail};
 use crate::service::{App, Entity, Error};
 
 pub fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::default()
         .routes(routes!(list_webhooks, create_webhook))
         .routes(routes!(get_webhook, edit_webhook, delete_webhook))
+        .routes(routes!(test_webhook))
         .routes(routes!(list_deliveries))
+        .routes(routes!(get_delivery))
         .routes(routes!(replay_delivery))
 }
 
@@ -46,6 +48,8 @@ struct NewWebhook {
 #[serde(deny_unknown_fields)]
 #[schema(examples(json!({ "events": ["license", "transfer"] })))]
 struct WebhookEdit {
+    /// Deliveries that wait go to the new URL.
+    url: Option<String>,
     #[schema(min_items = 1)]
     events: Option<Vec<String>>,
     #[schema(min_length = 16, max_length = 255)]
@@ -83,11 +87,17 @@ async fn get_webhook(admin: Admin, Id(id): Id<i64>) -> Answer<Webhook> {
     request_body = WebhookEdit,
     responses((status = 200, description = "The webhook, without its secret.", body = Webhook)))]
 async fn edit_webhook(admin: Admin, Id(id): Id<i64>, changes: Changes) -> Answer<Webhook> {
-    let stored = find(&admin, id)?;
-    let edit: WebhookEdit = changes.to(&stored)?;
-    let Webhook { url, secret, events, .. } = stored;
-    let draft = WebhookDraft { url, secret: edit.secret.unwrap_or(secret), events: edit.events.unwrap_or(events) };
-    Ok(Json(webhooks::save(&admin.app, &admin.actor, &draft).await?))
+    let WebhookEdit { url, events, secret } = changes.to(&find(&admin, id)?)?;
+    Ok(Json(webhooks::edit(&admin.app, &admin.actor, id, WebhookChanges { url, secret, events }).await?))
+}
+
+/// Send a test to a webhook
+///
+/// The event is `webhook_test`, and it is not retried. The reply waits up to 3 seconds for the receiver's answer.
+#[utoipa::path(post, path = "/webhooks/{id}/test", tag = "Webhooks", params(("id" = i64, Path)),
+    responses((status = 200, description = "The delivery, still pending if the receiver is slow.", body = DeliveryDetail)))]
+async fn test_webhook(admin: Admin, Id(id): Id<i64>) -> Answer<DeliveryDetail> {
+    Ok(Json(webhooks::send_test(&admin.app, &admin.actor, id).await?))
 }
 
 /// Delete a webhook
@@ -114,6 +124,13 @@ struct Filter {
     responses((status = 200, description = "Newest first.", body = DeliveryList)))]
 async fn list_deliveries(admin: Admin, Listing(paging, filter): Listing<Filter>) -> Answer<DeliveryList> {
     Ok(Json(webhooks::deliveries(&admin.app, filter.webhook_id, filter.status, paging.request()?).await?.into()))
+}
+
+/// Get a delivery
+#[utoipa::path(get, path = "/deliveries/{id}", tag = "Webhooks", params(("id" = i64, Path)),
+    responses((status = 200, description = "The delivery, with its payload and the latest answer.", body = DeliveryDetail)))]
+async fn get_delivery(admin: Admin, Id(id): Id<i64>) -> Answer<DeliveryDetail> {
+    Ok(Json(webhooks::delivery(&admin.app, id).await?))
 }
 
 /// Send a delivery again

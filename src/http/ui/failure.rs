@@ -5,8 +5,9 @@ use axum::Extension;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 
-use super::Page;
-use super::show::counted;
+use super::show::{MOMENT, counted};
+use super::{Page, wording};
+use crate::domain::refusal::Refusal;
 use crate::http::server::rejection::{Code, Rejection, sentence};
 use crate::service::Error;
 
@@ -51,7 +52,11 @@ impl From<Error> for Failure {
 /// The sentence for a refusal that belongs on the page it came from. Any other error is a failure.
 pub fn reason(error: Error) -> Result<String, Failure> {
     match error {
-        Error::Invalid(_) | Error::Conflict(_) | Error::Refused(_) => Ok(sentence(&error)),
+        Error::Invalid(problem) => Ok(wording::by_itself(&problem)),
+        Error::Refused(Refusal::TooEarly { until }) => {
+            Ok(format!("The next seat can be freed on {}.", until.format(MOMENT)))
+        }
+        Error::Conflict(_) | Error::Refused(_) => Ok(sentence(&error)),
         other => Err(other.into()),
     }
 }

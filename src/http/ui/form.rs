@@ -7,7 +7,7 @@ use axum::http::StatusCode;
 use axum::http::request::Parts;
 
 use super::failure::reason;
-use super::{Failure, Page};
+use super::{Failure, Page, wording};
 use crate::http::server::body;
 use crate::http::server::rejection::sentence;
 use crate::service::{self, App, Error};
@@ -20,6 +20,16 @@ pub struct Form {
     fields: Vec<(String, String)>,
     errors: Vec<(String, String)>,
     problem: Option<String>,
+    doubts: Vec<Doubt>,
+}
+
+/// A value that is allowed, but is probably a slip.
+#[derive(Clone)]
+pub struct Doubt {
+    field: String,
+    pub warning: String,
+    /// The page that shows the warning posts this back as `accepted`. It holds the value, so another is doubted anew.
+    pub acceptance: String,
 }
 
 impl Form {
@@ -54,6 +64,12 @@ impl Form {
 
     pub fn with_some(self, name: &str, value: Option<impl ToString>) -> Self {
         self.with(name, value.map(|value| value.to_string()).unwrap_or_default())
+    }
+
+    /// Fills in a field that repeats.
+    pub fn with_all(mut self, name: &str, values: &[String]) -> Self {
+        self.fields.extend(values.iter().map(|value| (name.to_owned(), value.clone())));
+        self
     }
 
     /// Every value of a field that repeats, such as a group of checkboxes.
@@ -111,10 +127,12 @@ impl Form {
         match outcome {
             Ok(value) => return Ok(Some(value)),
             Err(Error::Invalid(problem)) => {
-                // The field may not be on this form, so the whole sentence goes above it too.
-                self.refuse(sentence(&problem.message.replacen(problem.field, &problem.field.replace('_', " "), 1)));
-                let fault = problem.message.strip_prefix(problem.field).filter(|fault| fault.starts_with(" must"));
-                self.reject(problem.field, sentence(&fault.unwrap_or(&problem.message).trim()));
+                let (field, advice) = wording::beside_its_field(&problem);
+                // A field that was not posted may not be on this form, so the whole sentence goes above it too.
+                if self.all(field).next().is_none() {
+                    self.refuse(wording::by_itself(&problem));
+                }
+                self.reject(field, advice);
             }
             Err(Error::NotFound(noun)) if self.all(noun.as_str()).next().is_some() => {
                 self.reject(noun.as_str(), format!("No such {noun}."))
@@ -127,6 +145,24 @@ impl Form {
     /// Marks a field.
     pub fn reject(&mut self, name: &str, advice: impl Into<String>) {
         self.errors.push((name.to_owned(), advice.into()));
+    }
+
+    /// Sends the form back once with a warning. Sent again with the same value, it goes through.
+    pub fn doubt(&mut self, name: &str, warning: impl Into<String>) {
+        let acceptance = format!("{name}={}", self.get(name));
+        self.doubts.push(Doubt { field: name.to_owned(), warning: warning.into(), acceptance });
+    }
+
+    pub fn doubts(&self) -> &[Doubt] {
+        &self.doubts
+    }
+
+    pub fn has_doubts(&self) -> bool {
+        !self.doubts.is_empty()
+    }
+
+    pub(super) fn is_doubted(&self, name: &str) -> bool {
+        self.doubts.iter().any(|doubt| doubt.field == name)
     }
 
     /// Refuses the form for a reason that belongs to no one field.
@@ -148,7 +184,7 @@ impl Form {
     }
 
     pub fn is_valid(&self) -> bool {
-        self.problem().is_none()
+        self.problem().is_none() && self.doubts.iter().all(|doubt| self.has("accepted", &doubt.acceptance))
     }
 
     /// The status of a page that shows this form.

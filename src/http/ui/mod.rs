@@ -13,6 +13,7 @@ pub mod portal;
 mod seat_list;
 mod show;
 mod upload;
+mod wording;
 
 pub use assets::assets;
 pub use failure::{Failure, reason};
@@ -21,5 +22,5 @@ pub use form::{Form, Posted, Queried};
 pub use guard::pages;
 pub use page::{Page, render};
 pub use seat_list::SeatList;
-pub use show::{ShowNumber, ShowTime, counted, seat_limit};
+pub use show::{MOMENT, ShowNumber, ShowTime, counted, seat_limit};
 pub use upload::Upload;

@@ -14,7 +14,7 @@ pub trait ShowTime {
     fn calendar_day(&self) -> Safe<String>;
 }
 
-const MOMENT: &str = "%-d %b %Y, %H:%M UTC";
+pub const MOMENT: &str = "%-d %b %Y, %H:%M UTC";
 
 impl ShowTime for DateTime<Utc> {
     fn moment(&self) -> Safe<String> {

@@ -8,7 +8,9 @@ use super::staff;
 use crate::crypto::totp::Totp;
 use crate::crypto::{password, random};
 use crate::domain::event::{Actor, EventKind};
-use crate::domain::staff::{ATTEMPT_WINDOW, AttemptLimit, Purpose, Staff, fold_email};
+use crate::domain::staff::{
+    ATTEMPT_WINDOW, AttemptLimit, Purpose, RECOVERY_CODES, Staff, fold_email, fold_recovery_code,
+};
 use crate::domain::text::{MAX_NAME, make_storable};
 use crate::service::runtime::change::Change;
 use crate::service::runtime::rate_limit;
@@ -22,6 +24,13 @@ pub struct SessionToken {
     pub purpose: Purpose,
 }
 
+/// What passes the second step.
+#[derive(Clone, Copy)]
+pub enum Code<'a> {
+    Authenticator(&'a str),
+    Recovery(&'a str),
+}
+
 /// An unknown email and a wrong password are both just `Denied`.
 pub async fn with_password(app: &App, address: Option<IpAddr>, email: &str, password: &str) -> Result<SessionToken> {
     let (change, account) =
@@ -30,13 +39,17 @@ pub async fn with_password(app: &App, address: Option<IpAddr>, email: &str, pass
 }
 
 /// The second step. `token` is the pass that the password earned.
-pub async fn with_code(app: &App, address: Option<IpAddr>, token: &str, code: &str) -> Result<SessionToken> {
+pub async fn with_code(app: &App, address: Option<IpAddr>, token: &str, code: Code<'_>) -> Result<SessionToken> {
     let staff = holder(app, token, Purpose::SecondStep).await?.ok_or(staff::UNKNOWN)?;
     let limit = [AttemptLimit::for_code()];
     count_attempt(app, &staff.email, &limit).await?;
     let mut change = Change::begin(app, &Actor::staff(&staff.email, address)).await?;
     let account = store::staff::lock(change.conn(), staff.id).await?.ok_or(staff::UNKNOWN)?;
-    if !accept_code(&mut change, &account, code).await? || !store::staff::delete_token(change.conn(), token).await? {
+    let is_right = match code {
+        Code::Authenticator(code) => accept_code(&mut change, &account, code).await?,
+        Code::Recovery(code) => accept_recovery_code(&mut change, &account.staff, code).await?,
+    };
+    if !is_right || !store::staff::delete_token(change.conn(), token).await? {
         return Err(Error::Denied);
     }
     uncount_attempt(&mut change, &staff.email, &limit).await?;
@@ -87,20 +100,55 @@ pub async fn prepared_totp(app: &App, staff: &Staff) -> Result<Option<Totp>> {
     if account.staff.has_totp { Ok(None) } else { totp_of(app, &account) }
 }
 
-/// False if the code is wrong.
+/// Returns the new recovery codes, or `None` if the code is wrong.
 pub async fn turn_on_totp(
     app: &App,
     address: Option<IpAddr>,
     staff: &Staff,
     password: &str,
     code: &str,
-) -> Result<bool> {
+) -> Result<Option<Vec<String>>> {
     let (mut change, account) = verify_password(app, address, &staff.email, password).await?;
-    let is_right = !account.staff.has_totp && accept_code(&mut change, &account, code).await?;
-    if is_right {
+    let mut codes = None;
+    if !account.staff.has_totp && accept_code(&mut change, &account, code).await? {
         change.audit(EventKind::StaffEdited, &staff.email, json!({ "two_step": true }));
+        codes = Some(new_recovery_codes(&mut change, staff).await?);
     }
-    change.commit().await.map(|()| is_right)
+    change.commit().await.map(|()| codes)
+}
+
+/// Ends the recovery codes that are left, and returns new ones.
+pub async fn renew_recovery_codes(
+    app: &App,
+    address: Option<IpAddr>,
+    staff: &Staff,
+    password: &str,
+) -> Result<Vec<String>> {
+    let (mut change, account) = verify_password(app, address, &staff.email, password).await?;
+    if !account.staff.has_totp {
+        change.commit().await?;
+        return Err(Error::Conflict("two-step sign-in is off, so there is nothing to recover".to_owned()));
+    }
+    let codes = new_recovery_codes(&mut change, staff).await?;
+    change.audit(EventKind::RecoveryCodesRenewed, &staff.email, json!({}));
+    change.commit().await.map(|()| codes)
+}
+
+/// Each has 80 random bits, so a fast hash is enough to store it.
+async fn new_recovery_codes(change: &mut Change<'_>, staff: &Staff) -> Result<Vec<String>> {
+    let code = |_| [(); 5].map(|()| random::hex::<2>()).join("-");
+    let codes: Vec<_> = (0..RECOVERY_CODES).map(code).collect();
+    let folded: Vec<_> = codes.iter().map(|code| fold_recovery_code(code)).collect();
+    store::staff::set_recovery_codes(change.conn(), staff.id, &folded).await?;
+    Ok(codes)
+}
+
+async fn accept_recovery_code(change: &mut Change<'_>, staff: &Staff, code: &str) -> Result<bool> {
+    let is_right = store::staff::use_recovery_code(change.conn(), staff.id, &fold_recovery_code(code)).await?;
+    if is_right {
+        change.audit(EventKind::RecoveryCodeUsed, &staff.email, json!({ "codes_left": staff.recovery_codes_left - 1 }));
+    }
+    Ok(is_right)
 }
 
 pub async fn turn_off_totp(app: &App, address: Option<IpAddr>, staff: &Staff, password: &str) -> Result<()> {

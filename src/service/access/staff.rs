@@ -96,7 +96,7 @@ pub async fn reset(app: &App, actor: &Actor, id: i64, clear_totp: bool) -> Resul
     store::staff::forget_attempts(change.conn(), &staff.email).await?;
     if clear_totp {
         store::staff::set_totp(change.conn(), id, None).await?;
-        staff.has_totp = false;
+        (staff.has_totp, staff.recovery_codes_left) = (false, 0);
     }
     let link = new_link(app, change.conn(), Purpose::Password, Some(id)).await?;
     change.mail(MailKind::PasswordReset, &staff.email, None, &[("name", staff.name.clone()), ("link", link.clone())]);

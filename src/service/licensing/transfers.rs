@@ -107,7 +107,12 @@ async fn finish(mut change: Change<'_>, license: &License, id: TransferId, tell:
         TransferStatus::Approved => (EventKind::TransferApproved, Topic::TransferApproved, "approved"),
         TransferStatus::Rejected => (EventKind::TransferRejected, Topic::TransferRejected, "rejected"),
     };
-    change.audit_license(kind, license, json!({ "request_id": id, "from": transfer.from, "to": transfer.to }));
+    let mut detail = json!({ "request_id": id, "from": transfer.from, "to": transfer.to });
+    // The seat goes with an approval, and its name with it.
+    if let Some(label) = &transfer.from_label {
+        detail["from_label"] = json!(label);
+    }
+    change.audit_license(kind, license, detail);
     change.announce(topic, || (format!("Transfer {id} of license {} was {verb}.", license.key), json!(transfer)));
     if tell == Tell::Holder {
         let kind = if transfer.status == TransferStatus::Approved {

@@ -2,11 +2,13 @@
 
 use chrono::TimeDelta;
 
+use crate::domain::event::{EventFilter, EventKind};
 use crate::domain::figures::{Figure, Totals, VersionShare, first_day};
+use crate::domain::page::PageRequest;
 use crate::domain::time::{Time, add_days, start_of_day};
 use crate::service::{App, Result};
 use crate::store::figures::{self, Progress};
-use crate::store::{connection, mails, orders};
+use crate::store::{connection, events, mails, orders};
 
 pub const MAX_DAYS: u32 = 90;
 const VERSION_DAYS: u32 = 7;
@@ -16,13 +18,16 @@ pub const ENDING_DAYS: u32 = 14;
 pub const COUNT_CAP: i64 = 1000;
 /// Up to this many licenses are counted on the spot, so that a new one shows at once.
 const FEW_LICENSES: i64 = 20_000;
+/// With more licenses than this, an installation is past its first steps.
+const FIRST_LICENSES: i64 = 5;
 /// A row is dated a little before it commits, so the newest are left for the next run.
 const SETTLING: TimeDelta = TimeDelta::seconds(10);
 
 pub struct Overview {
     /// Absent until the job has run.
     pub counted_at: Option<Time>,
-    pub has_licenses: bool,
+    /// There are at most a few licenses, and none was ever activated.
+    pub is_new: bool,
     pub totals: Totals,
     /// For the days asked for, and as many before them.
     pub figures: Vec<Figure>,
@@ -39,9 +44,11 @@ pub async fn read(app: &App, days: u32) -> Result<Overview> {
     let today = now.date_naive();
     let Progress { counted_at, running, seats, .. } = figures::progress(pool).await?;
     let licenses = figures::highest_license_id(pool).await?;
+    let activations = EventFilter { kind: Some(EventKind::Activated.to_string()), ..EventFilter::default() };
     Ok(Overview {
         counted_at,
-        has_licenses: licenses > 0,
+        is_new: licenses <= FIRST_LICENSES
+            && events::list(pool, &activations, PageRequest::first(1)).await?.items.is_empty(),
         totals: if licenses <= FEW_LICENSES {
             figures::count_totals(pool, now).await?
         } else {

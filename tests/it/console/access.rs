@@ -4,9 +4,16 @@ use reqwest::Method;
 
 use super::browser::*;
 use crate::support::*;
+use crate::webhooks::receiver::Receiver;
 
 /// Written out here, so that opening another route takes a change in two places.
 const OPEN: [&str; 4] = ["/admin/sign-in", "/admin/sign-in/code", "/admin/welcome", "/admin/demo"];
+/// What every role may use, besides the routes of their own account. Also written out on purpose.
+const FOR_READERS: &str = "/ search licenses licenses/1 transfers customers customers/1 products stores orders mail \
+    api-keys webhooks public-keys audit releases releases/1";
+/// What the support role may use as well. Everything else takes an admin.
+const FOR_SUPPORT: &str = "licenses/bulk licenses/1/edit licenses/1/renew licenses/1/suspend licenses/1/resume \
+    licenses/1/free-seat licenses/1/mail transfers/1/approve transfers/1/reject customers/new customers/1/edit";
 const HOSTILE: &str = r#"<img src=x onerror="alert('1')">"#;
 
 /// Each route's method, and an address of it that names something in a [`stocked`] shop.
@@ -31,10 +38,11 @@ fn closed_routes() -> Vec<(Method, String)> {
 async fn stocked() -> Shop {
     let shop = Shop::open().await;
     shop.add_api_key("shop", &["admin"]).await;
+    let hook = Receiver::answering(200).await.url.replace("//", "//hush:hush@") + "/hush?token=hush";
     shop.apply(&format!(
         "products = [{{ id = 'app', name = {HOSTILE:?} }}]
          plans = [{{ id = 'monthly', product = 'app', kind = 'perpetual', features = {{ {HOSTILE:?} = '5' }} }}]
-         webhooks = [{{ url = 'http://127.0.0.1:9/hook?token=hush', secret = {SECRET:?}, events = ['license'] }}]"
+         webhooks = [{{ url = {hook:?}, secret = {SECRET:?}, events = ['license'] }}]"
     ))
     .await;
     let flags = ["--key", "--customer-id", "--name", "--email"].map(|flag| [flag, HOSTILE]).concat();
@@ -65,25 +73,60 @@ async fn every_route_is_shut_without_a_session() {
     }
 }
 
+fn may(role: &str, path: &str) -> bool {
+    let page = Some(path.trim_start_matches("/admin").trim_start_matches('/')).filter(|page| !page.is_empty());
+    let is_in = |list: &str| list.split(' ').any(|listed| listed == page.unwrap_or("/"));
+    let is_own = path.starts_with("/admin/account") || path == "/admin/sign-out";
+    is_own || is_in(FOR_READERS) || (role == "support" && is_in(FOR_SUPPORT))
+}
+
+/// Where a page's links and forms lead in the console, with transfers' ids as [`routes`] writes them.
+fn offered(page: &str) -> Vec<String> {
+    let targets = ["href=\"", "action=\""].into_iter().flat_map(|start| page.split(start).skip(1));
+    let paths = targets.filter_map(|rest| rest.split(['"', '?', '#']).next()).filter(|path| path.starts_with("/admin"));
+    paths.map(|path| path.replace("TR-00000", "")).collect()
+}
+
 #[tokio::test]
-async fn read_only_staff_can_look_but_change_nothing() {
+async fn each_role_reaches_only_its_own_routes_and_is_offered_no_others() {
     let shop = stocked().await;
-    let reader = Browser::staff(&shop, "rita@example.com", "read-only").await;
-    let is_own = |path: &str| path.starts_with("/admin/account") || path == "/admin/sign-out";
-    let is_for_changing = |path: &str| {
-        let last = path.rsplit('/').next().unwrap();
-        ["new", "edit", "renew", "upload", "link", "import", "staff"].contains(&last)
-    };
-    for (method, path) in closed_routes().into_iter().filter(|(_, path)| !is_own(path)) {
-        if method == Method::POST {
-            assert_says(&reader.post(&path, &[]).await.expect(403).text(), "read-only");
-        } else if is_for_changing(&path) {
-            assert_eq!(reader.get(&path).await.status, 403, "{path}");
-        } else {
-            let page = reader.page(&path).await;
-            assert!(!page.contains("<dialog") && !page.contains("/new"), "{path} offers a change");
+    shop.run(&["webhook", "test", "1"]).await;
+    for role in ["read-only", "support"] {
+        let member = Browser::staff(&shop, &format!("{role}@example.com"), role).await;
+        let (mut routes, mut links) = (closed_routes(), Vec::new());
+        // Pages first, while there is still something to decide on them.
+        routes.sort_by_key(|(method, _)| method == Method::POST);
+        for (method, path) in routes.into_iter().filter(|(_, path)| path != "/admin/sign-out") {
+            let reply = if method == Method::GET { member.get(&path).await } else { member.post(&path, &[]).await };
+            if !may(role, &path) {
+                assert_eq!(reply.status, 403, "{role}: {method} {path}");
+                assert_says(&reply.text(), &format!("Your role is {role}"));
+                continue;
+            }
+            assert!(reply.status != 403 && reply.status < 500, "{role}: {method} {path} is {}", reply.status);
+            assert!(!reply.text().contains("hush"), "{role} sees a webhook's secret in {path}");
+            for link in offered(&reply.text()) {
+                assert!(may(role, &link), "{role} is offered {link} in {path}");
+                links.push(link);
+            }
+        }
+        for link in ["/admin/licenses/1/free-seat", "/admin/transfers/1/approve", "/admin/licenses/1/renew"] {
+            assert_eq!(links.iter().any(|offered| offered == link), role == "support", "{role}: {link}");
         }
     }
+    let admin = Browser::admin(&shop).await;
+    assert_says(&admin.page("/admin/webhooks").await, "/hush?token=hush");
+    assert_says(&admin.page("/admin/audit?kind=webhook_saved").await, "/hook/hush");
+}
+
+#[tokio::test]
+async fn support_cannot_revoke_in_bulk() {
+    let shop = Shop::open().await;
+    let (key, support) = (shop.sell("team").await, Browser::staff(&shop, "sam@example.com", "support").await);
+    let list = support.page("/admin/licenses").await;
+    assert!(list.contains(r#"value="suspend""#) && !list.contains(r#"value="revoke""#));
+    support.post("/admin/licenses/bulk", &[("action", "revoke"), ("id", "1")]).await.expect(403);
+    assert_eq!(shop.show(&key).await["state"], "active");
 }
 
 #[tokio::test]
@@ -126,8 +169,7 @@ async fn every_page_escapes_text_hides_secrets_and_needs_nothing_inline() {
             assert!(policy.starts_with("default-src 'none'") && !policy.contains("unsafe"), "{target}");
             assert_eq!(reply.header("cache-control"), "no-store");
             let page = reply.text();
-            for forbidden in ["<img src=x", "onerror=\"", " style=", "<style", "<script>", "src=\"http", SECRET, "hush"]
-            {
+            for forbidden in ["<img src=x", "onerror=\"", " style=", "<style", "<script>", "src=\"http", SECRET] {
                 assert!(!page.contains(forbidden), "{forbidden} is in {target}");
             }
             showing_it.extend(page.contains("&#60;img src=x").then_some(target));

@@ -73,22 +73,3 @@ async fn an_api_key_shows_its_secret_once() {
 
     assert_says(&admin.submit("/admin/api-keys/shop/revoke", &[]).await, "plesk 10.0.0.0/8 ::1/128 Revoked");
 }
-
-#[tokio::test]
-async fn a_failing_webhook_needs_attention_and_its_delivery_can_be_replayed() {
-    // Private addresses are refused here, so each attempt fails without a connection.
-    let shop = Shop::open().await;
-    let admin = Browser::admin(&shop).await;
-    let add = async |url| admin.post("/admin/webhooks/new", &[("url", url), ("events", "license_add")]).await;
-    assert_marked(add("ftp://127.0.0.1").await, "url", "ftp://127.0.0.1");
-    assert_says(&add("http://127.0.0.1:9/hook").await.expect(200).text(), "It is not shown again.");
-    assert_marked(add("http://127.0.0.1:9/hook").await, "url", "http://127.0.0.1:9/hook");
-    assert_says(&admin.page("/admin").await, "No failing webhooks");
-
-    shop.sell("team").await;
-    eventually("the failure", async || admin.page("/admin").await.contains("1 failing webhook").then_some(())).await;
-    assert_says(&admin.page("/admin/webhooks?status=pending").await, "license_add http://127.0.0.1:9/hook Retrying");
-    assert_says(&admin.submit("/admin/deliveries/1/replay", &[]).await, "queued to be sent again");
-    assert_says(&admin.page("/admin/audit?kind=delivery_replayed").await, "staff:ann@example.com");
-    assert_says(&admin.submit("/admin/webhooks/1/delete", &[]).await, "No endpoints yet");
-}

@@ -19,7 +19,7 @@ async fn a_license_is_issued_renewed_suspended_and_revoked_under_the_name_of_who
     assert_says(&press("renew", &[]).await, "Expires 16 Mar 2030, 12:00 UTC");
     assert_says(
         &press("suspend", &[("reason", "Chargeback")]).await,
-        "by staff:ann@example.com from 127.0.0.1 Reason: Chargeback",
+        "by ann@example.com from 127.0.0.1 Reason: Chargeback",
     );
     shop.engine("activate", "KEY-1", "laptop").await.expect(403);
     press("resume", &[]).await;
@@ -54,26 +54,26 @@ async fn an_edit_sets_only_what_was_typed_over() {
 #[tokio::test]
 async fn support_frees_a_seat_and_decides_transfers() {
     let shop = Shop::open().await;
-    let admin = Browser::admin(&shop).await;
+    let support = Browser::staff(&shop, "sam@example.com", "support").await;
     let key = shop.sell("team").await;
     for machine in ["old laptop", "desktop"] {
         shop.engine("activate", &key, machine).await.expect(200);
         shop.ask_for_transfer(&key, machine, &format!("after {machine}")).await.expect(200);
     }
-    let path = admin.find("desktop").await;
-    assert_says(&admin.page("/admin").await, "2 open transfers");
+    let path = support.find("desktop").await;
+    assert_says(&support.page("/admin").await, "2 open transfers");
 
-    let page = admin.submit("/admin/transfers/TR-000002/approve", &[("back", &path)]).await;
+    let page = support.submit("/admin/transfers/TR-000002/approve", &[("back", &path)]).await;
     assert_says(&page, "after desktop Reserved by a transfer");
     assert_says(
-        &admin.submit("/admin/transfers/TR-000002/reject", &[("back", "//example.com")]).await,
+        &support.submit("/admin/transfers/TR-000002/reject", &[("back", "//example.com")]).await,
         "no longer open",
     );
-    assert_says(&admin.submit("/admin/transfers/TR-000001/reject", &[]).await, "No open requests");
-    assert_says(&admin.page("/admin/transfers?status=rejected").await, "From old laptop");
+    assert_says(&support.submit("/admin/transfers/TR-000001/reject", &[]).await, "No open requests");
+    assert_says(&support.page("/admin/transfers?status=rejected").await, "From old laptop");
     assert_eq!(shop.seats(&key).await, ["old laptop"]);
 
-    admin.submit(&format!("{path}/free-seat"), &[("seat", &between(&page, r#"name="seat" value=""#, "\""))]).await;
+    support.submit(&format!("{path}/free-seat"), &[("seat", &between(&page, r#"name="seat" value=""#, "\""))]).await;
     assert!(shop.seats(&key).await.is_empty());
 }
 
@@ -118,7 +118,8 @@ async fn the_list_pages_within_its_filter_and_bulk_actions_pass_over_refusals() 
     shop.run(&["license", "revoke", &revoked]).await;
     let picked = [("action", "suspend"), ("id", "1"), ("id", "2"), ("id", "3"), ("id", "3")];
     let page = admin.submit("/admin/licenses/bulk?status=suspended", &picked).await;
-    assert_says(&page, "Suspended 2 licenses. Passed over 1. The license is revoked.");
+    assert_says(&page, "Suspended 2 licenses. Skipped 1, listed below. The license is revoked.");
+    assert!(between(&page, r#"id="skipped""#, "</section>").contains(&revoked));
     assert_eq!(rows(&page), 2);
 }
 

@@ -8,3 +8,5 @@ mod first_start;
 mod licenses;
 mod overview;
 mod sign_in;
+mod webhooks;
+mod wording;

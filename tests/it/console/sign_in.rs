@@ -1,6 +1,7 @@
 use chrono::TimeDelta;
 use hmac::{Hmac, KeyInit, Mac};
 use keystead::Clock;
+use sqlx::Connection;
 
 use super::browser::*;
 use crate::support::*;
@@ -19,13 +20,20 @@ fn code(shop: &Shop, secret: &str) -> String {
     format!("{:06}", (number << 1 >> 1) % 1_000_000)
 }
 
-async fn turn_on_totp(admin: &Browser<'_>) -> String {
+fn recovery_codes(page: Reply) -> Vec<String> {
+    between(&page.expect(200).text(), r#"id="secret">"#, "<").lines().map(str::to_owned).collect()
+}
+
+/// Returns the authenticator's secret and the recovery codes.
+async fn turn_on_totp(admin: &Browser<'_>) -> (String, Vec<String>) {
     let secret = between(&admin.submit("/admin/account/totp/new", &[]).await, r#"id="totp-secret">"#, "<");
     let wrong = admin.post("/admin/account/totp/on", &[("code", "12345"), ("your_password", PASSWORD)]).await;
     assert_marked(wrong, "code", "12345");
     let fields = [("code", &*code(admin.shop, &secret)), ("your_password", PASSWORD)];
-    assert!(!admin.submit("/admin/account/totp/on", &fields).await.contains(&secret));
-    secret
+    let codes = recovery_codes(admin.post("/admin/account/totp/on", &fields).await);
+    let account = admin.page("/admin/account").await;
+    assert!(!account.contains(&secret) && !account.contains(&codes[0]));
+    (secret, codes)
 }
 
 #[tokio::test]
@@ -81,7 +89,7 @@ async fn guesses_are_limited_alike_for_known_and_unknown_accounts() {
 async fn two_step_sign_in_takes_each_code_once() {
     let shop = Shop::open().await;
     let admin = Browser::admin(&shop).await;
-    let secret = turn_on_totp(&admin).await;
+    let (secret, _) = turn_on_totp(&admin).await;
     assert_says(&admin.submit("/admin/account/totp/new", &[]).await, "already on");
 
     let browser = Browser::new(&shop).await;
@@ -103,6 +111,43 @@ async fn two_step_sign_in_takes_each_code_once() {
     assert_marked(admin.post("/admin/account/totp/off", &[("your_password", "wrong")]).await, "your_password", "");
     admin.submit("/admin/account/totp/off", &[("your_password", PASSWORD)]).await;
     assert_eq!(browser.sign_in(ADMIN, PASSWORD).await.header("location"), "/admin");
+}
+
+#[tokio::test]
+async fn a_recovery_code_works_once_and_until_it_is_replaced() {
+    let shop = Shop::open().await;
+    let (admin, browser) = (Browser::admin(&shop).await, Browser::new(&shop).await);
+    let (_, codes) = turn_on_totp(&admin).await;
+    assert_eq!(codes.len(), 10);
+    let recover = async |code: &str| {
+        browser.sign_in(ADMIN, PASSWORD).await.expect(303);
+        browser.post("/admin/sign-in/code?with=recovery", &[("code", code)]).await
+    };
+    let page = browser.follow(recover(&codes[0].to_uppercase().replace('-', " ")).await).await;
+    assert_says(&page, "Recovery codes 9 codes left");
+    assert_marked(recover(&codes[0]).await, "code", &codes[0]);
+    assert!(!browser.is_signed_in().await);
+
+    let mut database = sqlx::PgConnection::connect(&shop.database_url).await.unwrap();
+    let hashed = "SELECT sha256(convert_to($1, 'UTF8')) = ANY (recovery_hashes) FROM staff";
+    assert!(
+        sqlx::query_scalar::<_, bool>(hashed).bind(codes[1].replace('-', "")).fetch_one(&mut database).await.unwrap()
+    );
+
+    let renew = async |password| admin.post("/admin/account/recovery-codes", &[("codes_password", password)]).await;
+    assert_marked(renew("not the password").await, "codes_password", "");
+    let renewed = recovery_codes(renew(PASSWORD).await);
+    recover(&codes[1]).await.expect(422);
+    recover(&renewed[0]).await.expect(303);
+
+    admin.submit("/admin/account/totp/off", &[("your_password", PASSWORD)]).await;
+    assert_says(&admin.follow(renew(PASSWORD).await).await, "nothing to recover");
+    let (_, latest) = turn_on_totp(&admin).await;
+    for _ in 0..3 {
+        recover(&renewed[1]).await.expect(422);
+    }
+    // Five wrong codes of either kind use up the guesses.
+    recover(&latest[0]).await.expect(429);
 }
 
 #[tokio::test]

@@ -1,6 +1,7 @@
 //! Webhooks and the jobs behind them, against receivers on loopback.
 
 mod delivery;
+mod endpoints;
 mod events;
 pub mod receiver;
 

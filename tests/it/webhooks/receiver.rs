@@ -25,6 +25,7 @@ impl Call {
 pub struct Receiver {
     pub url: String,
     status: AtomicU16,
+    body: Mutex<Vec<u8>>,
     calls: Mutex<Vec<Call>>,
 }
 
@@ -35,7 +36,7 @@ impl Receiver {
     pub async fn answering(status: u16) -> Arc<Self> {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
         let url = format!("http://{}/hook", listener.local_addr().unwrap());
-        let receiver = Arc::new(Self { url, status: status.into(), calls: Mutex::default() });
+        let receiver = Arc::new(Self { url, status: status.into(), body: Mutex::default(), calls: Mutex::default() });
         let serving = receiver.clone();
         tokio::spawn(async move {
             while let Ok((stream, _)) = listener.accept().await {
@@ -58,9 +59,14 @@ impl Receiver {
         if status == Self::SILENT {
             std::future::pending::<()>().await;
         }
-        stream
-            .write_all(format!("HTTP/1.1 {status} Said\r\nLocation: /moved\r\nConnection: close\r\n\r\n").as_bytes())
-            .await
+        let head = format!("HTTP/1.1 {status} Said\r\nLocation: /moved\r\nConnection: close\r\n\r\n");
+        let answer = [head.as_bytes(), &self.body.lock().unwrap()].concat();
+        stream.write_all(&answer).await
+    }
+
+    /// Sets the body of its answers.
+    pub fn say(&self, body: &[u8]) {
+        *self.body.lock().unwrap() = body.to_vec();
     }
 
     pub fn answer(&self, status: u16) {

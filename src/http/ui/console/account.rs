@@ -7,7 +7,8 @@ use super::labels;
 use super::session::{Reply, Session};
 use super::sign_in::set_session_cookie;
 use crate::crypto::totp::Totp;
-use crate::http::ui::{Failure, Form, Posted};
+use crate::domain::staff::Permission;
+use crate::http::ui::{Failure, Form, Posted, counted};
 use crate::service::access::sign_in;
 use crate::service::{self, Error};
 
@@ -19,6 +20,7 @@ struct Account<'a> {
     session: &'a Session,
     password_form: &'a Form,
     totp_form: &'a Form,
+    codes_form: &'a Form,
     enrolment: Option<Enrolment>,
 }
 
@@ -43,22 +45,34 @@ impl Enrolment {
     }
 }
 
-async fn page(session: &Session, password_form: &Form, totp_form: &Form) -> Reply {
+/// The page's forms.
+#[derive(Clone, Copy, PartialEq)]
+enum Part {
+    Password,
+    TwoStep,
+    Codes,
+}
+
+/// `returned` is the form that came back, if one did.
+async fn page(session: &Session, returned: Option<(Part, &Form)>) -> Reply {
+    let blank = Form::default();
+    let form_of = |part| returned.filter(|(posted, _)| *posted == part).map_or(&blank, |(_, form)| form);
+    let [password_form, totp_form, codes_form] = [Part::Password, Part::TwoStep, Part::Codes].map(form_of);
     let totp = sign_in::prepared_totp(&session.app, &session.staff).await?;
     let enrolment = totp.map(|totp| Enrolment::new(&totp, &session.staff.email)).transpose()?;
-    let posted = if password_form.is_valid() { totp_form } else { password_form };
-    session.show_form("", "Your account", posted, &Account { session, password_form, totp_form, enrolment })
+    let posted = returned.map_or(&blank, |(_, form)| form);
+    session.show_form("", "Your account", posted, &Account { session, password_form, totp_form, codes_form, enrolment })
 }
 
 pub async fn show(session: Session) -> Reply {
-    page(&session, &Form::default(), &Form::default()).await
+    page(&session, None).await
 }
 
 pub async fn change_password(session: Session, Posted(mut form): Posted) -> Reply {
     let (old, new) = (form.raw("current_password"), form.raw("password"));
     let outcome = sign_in::change_password(&session.app, session.actor.address, &session.staff, old, new).await;
     let Some(pass) = absorb(&mut form, "current_password", outcome)? else {
-        return page(&session, &form, &Form::default()).await;
+        return page(&session, Some((Part::Password, &form))).await;
     };
     let mut response = session.page.done(PATH, "Your password is changed.");
     set_session_cookie(&session.page, &mut response, &pass);
@@ -74,11 +88,11 @@ pub async fn turn_on_totp(session: Session, Posted(mut form): Posted) -> Reply {
     let (password, code) = (form.raw("your_password"), form.get("code"));
     let outcome = sign_in::turn_on_totp(&session.app, session.actor.address, &session.staff, password, code).await;
     match absorb(&mut form, "your_password", outcome)? {
-        Some(true) => return Ok(session.page.done(PATH, "Two-step sign-in is on.")),
-        Some(false) => form.reject("code", labels::WRONG_CODE),
+        Some(Some(codes)) => return show_codes(&session, "Two-step sign-in is on", &codes),
+        Some(None) => form.reject("code", labels::WRONG_CODE),
         None => {}
     }
-    page(&session, &Form::default(), &form).await
+    page(&session, Some((Part::TwoStep, &form))).await
 }
 
 pub async fn turn_off_totp(session: Session, Posted(mut form): Posted) -> Reply {
@@ -86,8 +100,26 @@ pub async fn turn_off_totp(session: Session, Posted(mut form): Posted) -> Reply 
         sign_in::turn_off_totp(&session.app, session.actor.address, &session.staff, form.raw("your_password")).await;
     match absorb(&mut form, "your_password", outcome)? {
         Some(()) => Ok(session.page.done(PATH, "Two-step sign-in is off.")),
-        None => page(&session, &Form::default(), &form).await,
+        None => page(&session, Some((Part::TwoStep, &form))).await,
     }
+}
+
+pub async fn renew_recovery_codes(session: Session, Posted(mut form): Posted) -> Reply {
+    let password = form.raw("codes_password");
+    let outcome = sign_in::renew_recovery_codes(&session.app, session.actor.address, &session.staff, password).await;
+    if let Err(Error::Conflict(_)) = outcome {
+        return session.redirect_with_outcome(PATH, outcome, |_| String::new());
+    }
+    match absorb(&mut form, "codes_password", outcome)? {
+        Some(codes) => show_codes(&session, "Your new recovery codes", &codes),
+        None => page(&session, Some((Part::Codes, &form))).await,
+    }
+}
+
+fn show_codes(session: &Session, title: &str, codes: &[String]) -> Reply {
+    let advice = "Each of these recovery codes signs you in once in place of your authenticator app. \
+                  Keep them away from that device, such as in a password manager.";
+    session.show_secret(PATH, title, &codes.join("\n"), advice)
 }
 
 fn absorb<T>(form: &mut Form, password_field: &str, outcome: service::Result<T>) -> Result<Option<T>, Failure> {

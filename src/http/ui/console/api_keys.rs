@@ -2,13 +2,38 @@
 
 use askama::Template;
 
+use super::labels::Checks;
 use super::session::{Id, Reply, Session};
 use crate::crypto::random;
 use crate::domain::api_key::{ApiKey, ApiKeyDraft, Scope, parse_network};
+use crate::domain::staff::Permission;
 use crate::http::ui::{Form, Posted, ShowTime};
 use crate::service::access::api_keys;
 
 const PATH: &str = "/admin/api-keys";
+
+fn about(scope: &Scope) -> &'static str {
+    match scope {
+        Scope::Admin => "Everything: licenses, customers, the catalog, keys and webhooks. Most shops need only this.",
+        Scope::Publish => "Only uploads releases, for a build pipeline.",
+        Scope::LicenseBrowse => "Searches licenses.",
+        Scope::LicenseRead => "Reads one license by its key.",
+        Scope::LicenseEdit => "Changes a license.",
+        Scope::LicenseAdd => "Issues licenses.",
+        Scope::LicenseDelete => "Deletes a license for good.",
+        Scope::LicenseAll => "All five of those.",
+        Scope::LicenseOther => "Reaches every license. Without it, a key reaches only those that it issued.",
+        Scope::PackageBrowse => "Lists packages.",
+        Scope::PackageRead => "Reads a package's latest release.",
+        Scope::PackageEdit => "Publishes a new version of a package.",
+        Scope::PackageAdd => "Publishes a new package.",
+        Scope::PackageDelete => "Deletes all releases of a package.",
+        Scope::PackageSignedUrl => "Makes download links that expire.",
+        Scope::PackageAll => "All six of those.",
+        Scope::Licensario => "Licensario's API: its customers, licenses and meters.",
+        Scope::Plesk => "Lets Plesk's marketplace sell, renew and end licenses.",
+    }
+}
 
 #[derive(Template)]
 #[template(path = "console/api_keys.html")]
@@ -29,11 +54,20 @@ pub async fn list(session: Session) -> Reply {
 struct Editor<'a> {
     session: &'a Session,
     form: &'a Form,
-    scopes: Vec<&'static str>,
+    scopes: [Checks; 4],
 }
 
 fn editor(session: &Session, form: &Form) -> Reply {
-    let scopes = Scope::ALL.iter().map(|scope| scope.as_str()).collect();
+    let group = |title, belongs: fn(&Scope) -> bool| Checks {
+        title,
+        items: Scope::ALL.iter().filter(|scope| belongs(scope)).map(|scope| (scope.as_str(), about(scope))).collect(),
+    };
+    let scopes = [
+        group("Keystead's admin API", |scope| matches!(scope, Scope::Admin | Scope::Publish)),
+        group("UpdatePulse's License API", |scope| scope.as_str().starts_with("license:")),
+        group("UpdatePulse's Package API", |scope| scope.as_str().starts_with("package:")),
+        group("Partners", |scope| matches!(scope, Scope::Licensario | Scope::Plesk)),
+    ];
     session.show_form(PATH, "Create an API key", form, &Editor { session, form, scopes })
 }
 

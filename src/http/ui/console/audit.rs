@@ -1,42 +1,14 @@
-//! The audit log, and how an event reads.
+//! The audit log.
 
 use askama::Template;
-use serde_json::Value;
 
+use super::entry::Entry;
 use super::labels::{self, Choices};
 use super::paging::{self, Pager};
 use super::session::{Reply, Session};
-use crate::domain::event::{Event, EventFilter, EventKind};
-use crate::domain::text::make_storable;
+use crate::domain::event::{EventFilter, EventKind};
 use crate::http::ui::{Form, Queried, ShowTime};
 use crate::service::reports::audit;
-
-pub struct Entry {
-    pub event: Event,
-    pub title: String,
-    pub tone: &'static str,
-    pub detail: String,
-}
-
-impl Entry {
-    pub fn new(event: Event) -> Self {
-        use EventKind::*;
-        let tone = match event.kind.parse() {
-            Ok(Issued | Activated | Renewed | Resumed | TransferApproved | ReleasePublished) => "good",
-            Ok(Suspended | Expired | ActivationRefused | TransferRequested | ReleaseYanked | PasswordReset) => "warn",
-            Ok(Revoked | Deleted | PackageDeleted | ApiKeyRevoked | WebhookDeleted | StaffRemoved) => "bad",
-            _ => "",
-        };
-        let fields = event.detail.as_object().into_iter().flatten().filter(|(_, value)| says_something(value));
-        let fields = fields
-            .map(|(name, value)| format!("{}: {}", labels::label(name), make_storable(&labels::plain(value), 300)));
-        Self { title: labels::label(&event.kind), tone, detail: fields.collect::<Vec<_>>().join(" · "), event }
-    }
-}
-
-fn says_something(value: &Value) -> bool {
-    !value.is_null() && value != "" && value.as_array().is_none_or(|items| !items.is_empty())
-}
 
 #[derive(Template)]
 #[template(path = "console/audit.html")]
@@ -54,6 +26,6 @@ pub async fn list(session: Session, Queried(query): Queried) -> Reply {
     let found = audit::list(&session.app, &filter, paging::requested(&query)).await?;
     let mut kinds = labels::choices(EventKind::ALL);
     kinds.sort();
-    let (entries, pager) = (found.items.into_iter().map(Entry::new).collect(), Pager::new(&query, found.next));
+    let (entries, pager) = (Entry::all(found.items, session.staff.role, &[]), Pager::new(&query, found.next));
     session.show("/admin/audit", "Audit log", &Log { session: &session, query: &query, kinds, entries, pager })
 }

@@ -3,13 +3,14 @@
 use askama::Template;
 use askama::filters::HtmlSafe;
 
-use super::labels;
 use super::licenses::LicenseTable;
 use super::paging::{self, Pager};
 use super::session::{Id, Reply, Session};
+use super::{doubts, labels};
 use crate::domain::customer::{Contact, Customer, CustomerRef};
 use crate::domain::license::LicenseFilter;
 use crate::domain::seat::SeatQuery;
+use crate::domain::staff::Permission;
 use crate::http::ui::{Form, Posted, Queried, ShowTime};
 use crate::service::licensing::licenses;
 use crate::service::sales::customers;
@@ -90,6 +91,7 @@ pub async fn add(session: Session, Posted(mut form): Posted) -> Reply {
     if external_id.is_none() && form.get("name").is_empty() && form.get("email").is_empty() {
         form.reject("name", "Give a name, an email or an id to find this customer by.");
     }
+    doubts::email(&mut form, "email");
     match form.submit(customers::add(&session.app, &session.actor, external_id.as_deref(), &contact)).await? {
         Some(customer) => Ok(session.page.done(&path(customer.id), "The customer is added.")),
         None => editor(&session, None, &form),
@@ -103,6 +105,9 @@ pub async fn edit_form(session: Session, Id(id): Id) -> Reply {
 
 pub async fn edit(session: Session, Id(id): Id, Posted(mut form): Posted) -> Reply {
     let contact = contact(&form);
+    if customers::find(&session.app, &CustomerRef::Id(id)).await?.email != form.get("email") {
+        doubts::email(&mut form, "email");
+    }
     match form.submit(customers::save(&session.app, &session.actor, &CustomerRef::Id(id), &contact)).await? {
         Some(_) => Ok(session.page.done(&path(id), "The customer is saved.")),
         None => editor(&session, Some(id), &form),

@@ -6,6 +6,7 @@ use serde_json::Value;
 use crate::domain::customer::Customer;
 use crate::domain::license::License;
 use crate::domain::seat::Via;
+use crate::domain::staff::Role;
 use crate::domain::webhook::{Delivery, DeliveryStatus};
 use crate::http::server::rejection::sentence;
 use crate::http::ui::ShowNumber;
@@ -19,6 +20,12 @@ pub const WRONG_CODE: &str = "This code is wrong, or was used already. Wait for 
 
 /// The value and the text of each option of a `<select>`.
 pub type Choices = Vec<(String, String)>;
+
+/// Checkboxes under one heading: each value, and what it means.
+pub struct Checks {
+    pub title: &'static str,
+    pub items: Vec<(&'static str, &'static str)>,
+}
 
 pub fn choices(values: &[impl ToString]) -> Choices {
     values.iter().map(|value| (value.to_string(), label(&value.to_string()))).collect()
@@ -46,6 +53,43 @@ pub fn delivery_status(delivery: &Delivery) -> Badge {
         DeliveryStatus::Failed => ("bad", "Failed"),
     };
     Badge { tone, text }
+}
+
+pub fn role(role: &Role) -> &'static str {
+    match role {
+        Role::Admin => "Does everything, including the catalog, secrets, staff and exports.",
+        Role::Support => "Helps customers: seats, renewals, new keys, transfers and meters. Cannot issue or revoke.",
+        Role::ReadOnly => "Looks things up, and changes nothing.",
+    }
+}
+
+/// Who did something, from the name that the audit trail keeps.
+pub fn actor(name: &str) -> String {
+    match name.split_once(':').unwrap_or((name, "")) {
+        ("staff", email) => email.to_owned(),
+        ("api", key) => format!("the API key {key}"),
+        ("store", store) => format!("the store {store}"),
+        ("cli", "") => "the command line".to_owned(),
+        ("cli", user) => format!("{user} on the command line"),
+        ("system", "") => "Keystead".to_owned(),
+        ("portal", "") => "the customer, in the portal".to_owned(),
+        ("client", "") => "the app".to_owned(),
+        ("engine", "") => "the app (Engine v1)".to_owned(),
+        ("updatepulse", "") => "the site (UpdatePulse)".to_owned(),
+        _ => name.to_owned(),
+    }
+}
+
+/// The start of a long hash is enough to tell machines apart. A site's name stays whole.
+pub fn fingerprint(name: &str) -> String {
+    let digits = name.rsplit(':').next().unwrap_or(name);
+    let is_hash = digits.len() > 24 && digits.bytes().all(|byte| byte.is_ascii_hexdigit());
+    if is_hash { format!("{}…", &name[..name.len() - digits.len() + 12]) } else { name.to_owned() }
+}
+
+/// A license may name a product that the catalog does not have.
+pub fn product_name<'a>(catalog: &'a Catalog, id: &'a str) -> &'a str {
+    catalog.products.get(id).map_or(id, |product| &product.name)
 }
 
 pub fn via(via: &Via) -> &'static str {
@@ -86,18 +130,7 @@ pub fn capped(count: &i64) -> String {
     if *count < COUNT_CAP { count.grouped() } else { format!("{}+", (COUNT_CAP - 1).grouped()) }
 }
 
-/// JSON as running text.
-pub fn plain(value: &Value) -> String {
-    match value {
-        Value::Null => "none".to_owned(),
-        Value::String(text) if text.is_empty() => "none".to_owned(),
-        Value::Array(items) if items.is_empty() => "none".to_owned(),
-        Value::String(text) => text.clone(),
-        Value::Array(items) => items.iter().map(plain).collect::<Vec<_>>().join(", "),
-        Value::Object(fields) => match (fields.len(), fields.get("from"), fields.get("to")) {
-            (2, Some(from), Some(to)) => format!("{} → {}", plain(from), plain(to)),
-            _ => value.to_string(),
-        },
-        other => other.to_string(),
-    }
+/// One of the vendor's own fields, exactly as it is stored.
+pub fn own_field(value: &Value) -> String {
+    value.as_str().map_or_else(|| value.to_string(), str::to_owned)
 }

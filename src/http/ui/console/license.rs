@@ -2,7 +2,7 @@
 
 use askama::Template;
 
-use super::audit::Entry;
+use super::entry::Entry;
 use super::labels;
 use super::licenses::PATH;
 use super::session::{Id, Reply, Session};
@@ -11,6 +11,7 @@ use crate::domain::event::{Event, EventFilter};
 use crate::domain::license::{License, LicenseRef, State};
 use crate::domain::page::PageRequest;
 use crate::domain::seat::{SeatQuery, Via};
+use crate::domain::staff::Permission;
 use crate::domain::transfer::TransferStatus;
 use crate::http::ui::{Failure, Features, Posted, Queried, SeatList, ShowTime, counted, seat_limit};
 use crate::service::licensing::look_up::{self, Found};
@@ -68,15 +69,16 @@ pub async fn show(session: Session, Id(id): Id, Queried(query): Queried) -> Repl
     let own = EventFilter { license_id: Some(id), ..EventFilter::default() };
     let events = audit::list(&session.app, &own, PageRequest::first(TIMELINE_LENGTH)).await?.items;
     let history = audit::history(&session.app, &license, 100).await?;
+    let seats = SeatList::read(&session.app, &license, &query).await?;
     let page = Page {
         session: &session,
         path: path(id),
         license: &license,
-        product_name: catalog.product(&license.product).map_or(&license.product, |product| &product.name),
+        product_name: labels::product_name(&catalog, &license.product),
         features: Features { license: &license, now: session.now },
-        seats: SeatList::read(&session.app, &license, &query).await?,
-        transfers: TransferList { session: &session, transfers: open.items, back: path(id) },
-        timeline: events.into_iter().map(Entry::new).collect(),
+        transfers: TransferList { session: &session, catalog: &catalog, transfers: open.items, back: path(id) },
+        timeline: Entry::all(events, session.staff.role, &seats.items),
+        seats,
         check_ins: history.into_iter().filter(|event| event.kind == "check_in").take(CHECK_INS_SHOWN).collect(),
     };
     // The title goes into the browser's history, where a key does not belong.

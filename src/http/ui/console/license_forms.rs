@@ -2,6 +2,7 @@
 
 use askama::Template;
 
+use super::doubts;
 use super::labels::{self, Choices};
 use super::license::path;
 use super::licenses::PATH;
@@ -11,6 +12,7 @@ use crate::domain::license::{License, LicenseRef, State};
 use crate::domain::license_edit::LicenseEdit;
 use crate::domain::plan::Plan;
 use crate::domain::seat::{SeatLimit, SeatQuery, UNLIMITED};
+use crate::domain::staff::Permission;
 use crate::domain::time::{self, Time};
 use crate::http::ui::{Form, Posted, Queried, ShowTime, counted};
 use crate::service::licensing::issuing::{self, NewLicense};
@@ -53,6 +55,7 @@ pub async fn issue(session: Session, Posted(mut form): Posted) -> Reply {
         customer: known.or(form.optional("customer_id").map(CustomerRef::External)),
         fields: differences(&Form::default(), &mut form),
     };
+    doubt(&mut form, &new.fields, session.now);
     match form.submit(issuing::issue(&session.app, &session.actor, new)).await? {
         Some(license) => {
             Ok(session.page.done(&path(license.id), "The license is issued. Copy its key for the customer."))
@@ -93,6 +96,19 @@ fn differences(was: &Form, form: &mut Form) -> LicenseEdit {
         expires_at: differs("expires_at").then(|| form.read("expires_at", time::parse_end)),
         updates_until: differs("updates_until").then(|| form.read("updates_until", time::parse_end)),
         ..LicenseEdit::default()
+    }
+}
+
+/// Only what is being changed is asked about.
+fn doubt(form: &mut Form, edit: &LicenseEdit, now: Time) {
+    if edit.email.is_some() {
+        doubts::email(form, "email");
+    }
+    if edit.expires_at.is_some() {
+        doubts::past_day(form, "expires_at", now, "the license would be expired at once");
+    }
+    if edit.updates_until.is_some() {
+        doubts::past_day(form, "updates_until", now, "the license would get no new releases");
     }
 }
 
@@ -140,6 +156,7 @@ pub async fn edit_form(session: Session, Id(id): Id) -> Reply {
 pub async fn edit(session: Session, Id(id): Id, Posted(mut form): Posted) -> Reply {
     form.required("seats");
     let edit = differences(&Form::decode(form.get("was").as_bytes())?, &mut form);
+    doubt(&mut form, &edit, session.now);
     match form.submit(licenses::edit(&session.app, &session.actor, LicenseRef::Id(id), |_| Ok(edit.clone()))).await? {
         Some(license) => Ok(session.page.done(&path(id), &format!("The license is saved. {}", dates(&license)))),
         None => {
@@ -171,6 +188,7 @@ pub async fn renew(session: Session, Id(id): Id, Posted(mut form): Posted) -> Re
     if days.is_some() && until.is_some() {
         form.reject("until", "Give a number of days or a last day, not both.");
     }
+    doubts::past_day(&mut form, "until", session.now, "this renewal would already be over");
     let renewal = days.map(Renewal::Days).or(until.map(Renewal::Until)).unwrap_or(Renewal::Period);
     match form.submit(licenses::renew(&session.app, &session.actor, LicenseRef::Id(id), renewal)).await? {
         Some(license) => Ok(session.page.done(&path(id), &format!("The license is renewed. {}", dates(&license)))),

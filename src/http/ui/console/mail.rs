@@ -7,6 +7,7 @@ use super::session::{Id, Reply, Session};
 use super::{labels, license};
 use crate::domain::license::LicenseRef;
 use crate::domain::mail::Mail;
+use crate::domain::staff::Permission;
 use crate::http::ui::{Posted, Queried, ShowTime};
 use crate::service::notifications::mail::{keys, outbox};
 

@@ -8,6 +8,7 @@ use super::session::{Id, Reply, Session};
 use crate::domain::license::License;
 use crate::domain::order::Order;
 use crate::domain::page::PageRequest;
+use crate::domain::staff::Permission;
 use crate::domain::store::StoreEvent;
 use crate::http::ui::{Form, Posted, Queried, ShowTime};
 use crate::service::sales::orders::{self, EventFilter, OrderFilter};

@@ -6,10 +6,12 @@ use askama::Template;
 use rust_decimal::Decimal;
 
 use super::chart::Chart;
+use super::first_steps::FirstSteps;
 use super::labels;
 use super::paging::Tabs;
 use super::session::{Reply, Session};
 use crate::domain::figures::{Measure, Trend};
+use crate::domain::staff::Permission;
 use crate::http::ui::{Queried, ShowNumber, ShowTime, counted};
 use crate::service::reports::overview::{self, ENDING_DAYS, MAX_DAYS, Overview};
 
@@ -20,6 +22,7 @@ const PERIODS: [u32; 3] = [7, 30, MAX_DAYS];
 struct Page<'a> {
     session: &'a Session,
     overview: &'a Overview,
+    first_steps: Option<FirstSteps<'a>>,
     days: u32,
     periods: Tabs,
     currencies: Option<Tabs>,
@@ -78,6 +81,7 @@ pub async fn show(session: Session, Queried(query): Queried) -> Reply {
     let page = Page {
         session: &session,
         overview: &overview,
+        first_steps: if overview.is_new { Some(FirstSteps::read(&session).await?) } else { None },
         days,
         periods: Tabs::new(&query, "days", days, PERIODS.map(|days| (days, counted(days, "day")))),
         currencies: (booked.len() > 1).then(|| Tabs::new(&query, "currency", currency, currencies)),

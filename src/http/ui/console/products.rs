@@ -6,6 +6,7 @@ use super::labels::{self, Choices};
 use super::session::{Id, Reply, Session};
 use crate::domain::plan::Plan;
 use crate::domain::product::{Downloads, Product, ProductDraft, ProductKind, UpdateKeys};
+use crate::domain::staff::Permission;
 use crate::http::ui::{Form, Posted, counted};
 use crate::service::catalog::products;
 

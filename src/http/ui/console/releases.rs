@@ -9,6 +9,7 @@ use super::routes::{Route, get, post};
 use super::session::{Id, Reply, Session};
 use crate::domain::figures::VersionShare;
 use crate::domain::release::{Arch, Channel, Os, Platform, Release, Rollout};
+use crate::domain::staff::Permission;
 use crate::domain::time;
 use crate::formats::desktop::build::{Given, Input};
 use crate::http::server::caller::Caller;
@@ -132,10 +133,16 @@ pub async fn upload(session: Session, caller: Caller, request: Request) -> Reply
         allow_unsigned: form.optional("unsigned").is_some(),
         idempotency_key: None,
     };
+    let before = session.catalog().await?;
     let publishing = Box::pin(submissions::publish(&session.app, &session.actor, submission, NO_PROGRESS));
     let Some(published) = form.submit(publishing).await? else { return upload_page(&session, &form).await };
     let catalog = session.catalog().await?;
-    Ok(session.page.done(PATH, &said_of(&catalog, catalog.release(published.release.id)?, "published")))
+    let release = catalog.release(published.release.id)?;
+    let mut said = said_of(&catalog, release, "published");
+    if !before.products.contains_key(&release.product) {
+        said = format!("There was no product {}, so it was created. {said}", release.product);
+    }
+    Ok(session.page.done(PATH, &said))
 }
 
 #[derive(Template)]
@@ -195,16 +202,16 @@ fn said_of(catalog: &Catalog, release: &Release, state: &str) -> String {
 }
 
 pub fn routes() -> Vec<Route> {
-    use super::session::Access::{Admins, Staff};
+    use Permission::Read;
     vec![
-        get(Staff, "/admin/releases", list),
-        get(Admins, "/admin/releases/upload", upload_form),
-        post(Admins, "/admin/releases/upload", upload),
-        get(Admins, "/admin/releases/link", link_form),
-        post(Admins, "/admin/releases/link", link),
-        get(Staff, "/admin/releases/{id}", show),
-        post(Admins, "/admin/releases/{id}/rollout", set_rollout),
-        post(Admins, "/admin/releases/{id}/yank", yank),
-        post(Admins, "/admin/releases/{id}/restore", restore),
+        get(Read, "/admin/releases", list),
+        get(Permission::Catalog, "/admin/releases/upload", upload_form),
+        post(Permission::Catalog, "/admin/releases/upload", upload),
+        get(Permission::Catalog, "/admin/releases/link", link_form),
+        post(Permission::Catalog, "/admin/releases/link", link),
+        get(Read, "/admin/releases/{id}", show),
+        post(Permission::Catalog, "/admin/releases/{id}/rollout", set_rollout),
+        post(Permission::Catalog, "/admin/releases/{id}/yank", yank),
+        post(Permission::Catalog, "/admin/releases/{id}/restore", restore),
     ]
 }

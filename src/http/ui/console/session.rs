@@ -1,5 +1,6 @@
 //! A signed-in member of staff, and the frame around their pages.
 
+use std::borrow::Borrow;
 use std::str::FromStr;
 use std::sync::Arc;
 
@@ -12,7 +13,7 @@ use axum::response::Response;
 
 use super::labels;
 use crate::domain::event::Actor;
-use crate::domain::staff::{Purpose, Role, Staff};
+use crate::domain::staff::{Permission, Purpose, Role, Staff};
 use crate::domain::time::Time;
 use crate::http::server::caller::Caller;
 use crate::http::ui::{self, Failure, Form, Page};
@@ -25,24 +26,15 @@ pub const SESSION_COOKIE: &str = "session";
 
 pub type Reply = Result<Response, Failure>;
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum Access {
-    Anyone,
-    Staff,
-    Admins,
-}
-
-/// Runs before a route's handler, and before its body is read.
+/// Runs before a route's handler, and before its body is read. A route that needs no permission is open to anyone.
 pub async fn require_access(
-    State((app, access)): State<(App, Access)>,
+    State((app, needed)): State<(App, Option<Permission>)>,
     Caller { address, .. }: Caller,
     page: Page,
     mut request: Request,
     next: Next,
 ) -> Reply {
-    if access == Access::Anyone {
-        return Ok(next.run(request).await);
-    }
+    let Some(needed) = needed else { return Ok(next.run(request).await) };
     let staff = match page.cookie(SESSION_COOKIE) {
         Some(token) => sign_in::holder(&app, &token, Purpose::Session).await?,
         None => None,
@@ -51,12 +43,18 @@ pub async fn require_access(
         let wanted = request.uri().path_and_query().filter(|wanted| request.method().is_safe() && *wanted != "/admin");
         return Ok(page.redirect(&Form::default().with_some("next", wanted).link("/admin/sign-in")));
     };
-    if access == Access::Admins && staff.role != Role::Admin {
-        return Err(Failure::new(StatusCode::FORBIDDEN, "Your account is read-only, and this takes an admin."));
-    }
+    ensure(staff.role, needed)?;
     let (actor, open_transfers) = (Actor::staff(&staff.email, Some(address)), overview::open_transfers(&app).await?);
     request.extensions_mut().insert(Session { now: app.now(), app, page, staff, actor, open_transfers });
     Ok(next.run(request).await)
+}
+
+pub fn ensure(role: Role, needed: Permission) -> Result<(), Failure> {
+    if role.may(needed) {
+        return Ok(());
+    }
+    let who = if Role::Support.may(needed) { "the support role or an admin" } else { "an admin" };
+    Err(Failure::new(StatusCode::FORBIDDEN, format!("Your role is {role}, and this takes {who}.")))
 }
 
 #[derive(Clone)]
@@ -83,8 +81,8 @@ impl Session {
     }
 
     /// Only decides what is shown; [`require_access`] decides what is allowed.
-    pub fn can_edit(&self) -> bool {
-        self.staff.role == Role::Admin
+    pub fn may(&self, permission: impl Borrow<Permission>) -> bool {
+        self.staff.role.may(*permission.borrow())
     }
 
     pub async fn catalog(&self) -> service::Result<Arc<Catalog>> {

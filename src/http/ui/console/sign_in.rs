@@ -13,22 +13,28 @@ use super::session::{Reply, SESSION_COOKIE, Session};
 use crate::domain::staff::{Purpose, Role, StaffDraft};
 use crate::http::server::caller::Caller;
 use crate::http::ui::{self, Failure, Form, Page, Posted, Queried};
-use crate::service::access::sign_in::{self, SessionToken};
+use crate::service::access::sign_in::{self, Code, SessionToken};
 use crate::service::access::staff::{self, Link};
 use crate::service::{App, Error};
 
 enum Step {
     Password,
     Code,
+    RecoveryCode,
     FirstAdmin,
     NewPassword(String),
 }
 
 impl Step {
+    fn second(query: &Form) -> Self {
+        if query.has("with", "recovery") { Self::RecoveryCode } else { Self::Code }
+    }
+
     fn title(&self) -> &'static str {
         match self {
             Self::Password => "Sign in",
             Self::Code => "One more step",
+            Self::RecoveryCode => "Use a recovery code",
             Self::FirstAdmin => "Create the first admin",
             Self::NewPassword(_) => "Choose a password",
         }
@@ -87,21 +93,33 @@ pub async fn with_password(Anonymous { app, address, page, query }: Anonymous, P
     Ok(Step::Password.show(&page, &form))
 }
 
-pub async fn code_form(page: Page) -> Response {
-    Step::Code.show(&page, &Form::default())
+pub async fn code_form(Anonymous { page, query, .. }: Anonymous) -> Response {
+    Step::second(&query).show(&page, &Form::default().with("next", query.get("next")))
 }
 
 pub async fn with_code(Anonymous { app, address, page, query }: Anonymous, Posted(mut form): Posted) -> Reply {
     let token = page.cookie(SESSION_COOKIE).unwrap_or_default();
-    match sign_in::with_code(&app, address, &token, form.get("code")).await {
+    let step = Step::second(&query);
+    let is_recovery = matches!(step, Step::RecoveryCode);
+    let code = if is_recovery { Code::Recovery(form.get("code")) } else { Code::Authenticator(form.get("code")) };
+    let query = query.with("with", "");
+    match sign_in::with_code(&app, address, &token, code).await {
+        Ok(pass) if is_recovery => {
+            let said = "That recovery code is used up. If your authenticator is lost, turn two-step sign-in off and \
+                        set it up again.";
+            let mut response = page.done("/admin/account", said);
+            set_session_cookie(&page, &mut response, &pass);
+            return Ok(response);
+        }
         Ok(pass) => return Ok(enter(&page, &query, &pass)),
         Err(Error::NotFound(_)) => {
             return Ok(page.refused(&query.link("/admin/sign-in"), "That took too long. Sign in again."));
         }
+        Err(Error::Denied) if is_recovery => form.reject("code", "This recovery code is wrong, or was used already."),
         Err(Error::Denied) => form.reject("code", labels::WRONG_CODE),
         Err(other) => return Err(other.into()),
     }
-    Ok(Step::Code.show(&page, &form))
+    Ok(step.show(&page, &form.with("next", query.get("next"))))
 }
 
 /// Only looks at the link, so that a mail scanner does not use it up.

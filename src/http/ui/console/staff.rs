@@ -3,9 +3,9 @@
 use askama::Template;
 use axum::http::StatusCode;
 
-use super::labels::{self, Choices};
 use super::session::{Id, Reply, Session};
-use crate::domain::staff::{Role, Staff, StaffDraft};
+use super::{doubts, labels};
+use crate::domain::staff::{Permission, Role, Staff, StaffDraft};
 use crate::http::ui::{Failure, Form, Posted, ShowTime};
 use crate::service::access::staff;
 
@@ -28,11 +28,10 @@ pub async fn list(session: Session) -> Reply {
 struct Editor<'a> {
     session: &'a Session,
     form: &'a Form,
-    roles: Choices,
 }
 
 fn editor(session: &Session, form: &Form) -> Reply {
-    session.show_form(PATH, "Invite someone", form, &Editor { session, form, roles: labels::choices(Role::ALL) })
+    session.show_form(PATH, "Invite someone", form, &Editor { session, form })
 }
 
 pub async fn invite_form(session: Session) -> Reply {
@@ -42,6 +41,7 @@ pub async fn invite_form(session: Session) -> Reply {
 pub async fn invite(session: Session, Posted(mut form): Posted) -> Reply {
     let role = form.read("role", str::parse).unwrap_or(Role::ReadOnly);
     let draft = StaffDraft { name: form.required("name"), email: form.required("email"), role };
+    doubts::email(&mut form, "email");
     match form.submit(staff::invite(&session.app, &session.actor, &draft)).await? {
         Some((member, link)) => show_link(&session, &member, &link),
         None => editor(&session, &form),

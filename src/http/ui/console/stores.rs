@@ -4,6 +4,7 @@ use askama::Template;
 
 use super::labels::{self, Choices};
 use super::session::{Id, Reply, Session};
+use crate::domain::staff::Permission;
 use crate::domain::store::{Provider, StoreDraft};
 use crate::formats::stores::translator;
 use crate::http::ui::{Form, Posted};

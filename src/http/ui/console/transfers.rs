@@ -7,9 +7,11 @@ use super::labels;
 use super::paging::{self, Pager, Tabs};
 use super::session::{Id, Reply, Session};
 use super::sign_in::is_console_path;
+use crate::domain::staff::Permission;
 use crate::domain::transfer::{Transfer, TransferId, TransferStatus};
 use crate::http::ui::{Form, Posted, Queried, ShowTime};
 use crate::service::licensing::transfers;
+use crate::service::runtime::catalog_cache::Catalog;
 
 const PATH: &str = "/admin/transfers";
 
@@ -17,6 +19,7 @@ const PATH: &str = "/admin/transfers";
 #[template(path = "console/transfer_list.html")]
 pub struct TransferList<'a> {
     pub session: &'a Session,
+    pub catalog: &'a Catalog,
     pub transfers: Vec<Transfer>,
     /// The page to return to after a decision.
     pub back: String,
@@ -36,10 +39,11 @@ struct Queue<'a> {
 pub async fn list(session: Session, Queried(query): Queried) -> Reply {
     let status = query.get("status").parse().unwrap_or(TransferStatus::Open);
     let found = transfers::list(&session.app, Some(status), None, paging::requested(&query)).await?;
+    let catalog = session.catalog().await?;
     let page = Queue {
         status,
         tabs: Tabs::new(&query, "status", status.to_string(), labels::choices(TransferStatus::ALL)),
-        list: TransferList { session: &session, transfers: found.items, back: query.link(PATH) },
+        list: TransferList { session: &session, catalog: &catalog, transfers: found.items, back: query.link(PATH) },
         pager: Pager::new(&query, found.next),
     };
     session.show(PATH, "Transfers", &page)
