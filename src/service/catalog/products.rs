@@ -4,11 +4,12 @@ use serde_json::json;
 
 use crate::crypto::update_signature::{SparkleKey, TauriKey};
 use crate::domain::event::{Actor, EventKind};
+use crate::domain::near_name;
 use crate::domain::plan::{FlatPlan, Plan};
 use crate::domain::product::{Product, ProductDraft, ProductKind, UpdateKeys};
 use crate::domain::release::Release;
 use crate::domain::text::{self, Problem};
-use crate::service::runtime::catalog_cache;
+use crate::service::runtime::catalog_cache::{self, Catalog};
 use crate::service::runtime::change::Change;
 use crate::service::{App, Error, Result};
 use crate::store::{self, connection};
@@ -61,6 +62,9 @@ fn audit_save(change: &mut Change, draft: &ProductDraft) {
     if let Some(keys) = &draft.update_keys {
         detail["update_keys"] = json!(keys);
     }
+    if let Some(edd) = &draft.edd {
+        detail["edd"] = json!(edd);
+    }
     change.audit(EventKind::ProductSaved, &draft.id, detail);
 }
 
@@ -97,10 +101,30 @@ pub(in crate::service) async fn ensure(
     Ok(kind.unwrap_or_default())
 }
 
+/// What to tell whoever has just used `product`, if the catalog of `before` lacked it: its name may be a typo.
+pub fn creation_notice(before: &Catalog, product: &str) -> Option<String> {
+    (!before.products.contains_key(product)).then(|| {
+        let near = near_name::nearest(product, before.products.keys().map(String::as_str));
+        let question = near.map(|near| format!(" Did you mean {near}?")).unwrap_or_default();
+        format!("The product {product} was unknown, and has been created.{question}")
+    })
+}
+
 /// False if the product exists.
 pub(in crate::service) async fn insert(change: &mut Change<'_>, draft: &ProductDraft) -> Result<bool> {
     let product = drafted(change, draft)?;
+    if let Some(edd_id) = product.edd_id() {
+        ensure_edd_id_is_free(change, &product.id, edd_id).await?;
+    }
     Ok(store::products::insert(change.conn(), &product).await?)
+}
+
+async fn ensure_edd_id_is_free(change: &mut Change<'_>, product: &str, edd_id: i64) -> Result<()> {
+    connection::advisory_lock(change.conn(), "edd id").await?;
+    match store::products::with_edd_id(change.conn(), edd_id).await?.filter(|holder| holder != product) {
+        Some(holder) => Err(Problem::new("edd", format_args!("id {edd_id} belongs to the product {holder}")).into()),
+        None => Ok(()),
+    }
 }
 
 fn check_update_keys(keys: &UpdateKeys) -> Result<(), Problem> {
@@ -124,6 +148,8 @@ fn drafted(change: &Change, draft: &ProductDraft) -> Result<Product> {
         signing_key: change.catalog.keyring.current(change.now)?.id.clone(),
         downloads: draft.downloads.flatten(),
         update_keys,
+        edd: draft.edd.clone().flatten(),
+        archived: false,
     })
 }
 
@@ -136,8 +162,11 @@ pub(in crate::service) async fn save_plan_in(
     if !change.catalog.products.contains_key(&plan.product) && !new_products.contains(&plan.product.as_str()) {
         return Err(Problem::new("product", format_args!("{:?} does not exist", plan.product)).into());
     }
+    // A catalog file or a script that knows nothing of the archiving must not undo it.
+    let mut plan = plan.clone();
+    plan.terms.archived |= change.catalog.plans.get(&plan.id).is_some_and(|stored| stored.terms.archived);
     match change.catalog.plans.get(&plan.id) {
-        Some(stored) if stored == plan => return Ok(false),
+        Some(stored) if *stored == plan => return Ok(false),
         Some(stored) if stored.product != plan.product => {
             return Err(Problem::new(
                 "product",
@@ -145,7 +174,7 @@ pub(in crate::service) async fn save_plan_in(
             )
             .into());
         }
-        _ => store::products::save_plan(change.conn(), plan).await?,
+        _ => store::products::save_plan(change.conn(), &plan).await?,
     }
     change.audit(EventKind::PlanSaved, &plan.id, json!(FlatPlan::from(plan.clone())));
     Ok(true)
