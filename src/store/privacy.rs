@@ -180,7 +180,8 @@ pub async fn rewrite_events(db: impl Db<'_>, events: &[Record], keeps_address: i
 
 pub async fn rewrite_deliveries(db: impl Db<'_>, deliveries: &[Record]) -> Result<()> {
     let query = sqlx::query(
-        "UPDATE deliveries SET content = new.content::json FROM unnest($1::bigint[], $2::text[]) AS new (id, content)
+        "UPDATE deliveries SET content = new.content::json, response_body = NULL
+         FROM unnest($1::bigint[], $2::text[]) AS new (id, content)
          WHERE deliveries.id = new.id AND deliveries.id = ANY ($1)",
     );
     let query = query.bind(column(deliveries, |delivery| delivery.id));

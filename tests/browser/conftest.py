@@ -25,7 +25,7 @@ def browser() -> Iterator[Browser]:
 
 @pytest.fixture(scope="session")
 def server() -> Iterator[Server]:
-    with serve() as running:
+    with serve("--webhooks-allow-private") as running:
         running.apply(CATALOG)
         yield running
 
@@ -53,10 +53,10 @@ def new_page(browser: Browser) -> Iterator[Callable[..., Page]]:
 
 
 @pytest.fixture
-def new_admin(server: Server, new_page: Callable[..., Page]) -> Callable[..., Page]:
-    def sign_in(**options: Any) -> Page:
+def new_staff(server: Server, new_page: Callable[..., Page]) -> Callable[..., Page]:
+    def sign_in(role: str = "admin", **options: Any) -> Page:
         page = new_page(**options)
-        page.goto(server.run("staff", "add", f"{uuid4().hex}@example.com", "--role", "admin")["link"])
+        page.goto(server.run("staff", "add", f"{uuid4().hex}@example.com", "--role", role)["link"])
         page.get_by_label("Password").fill("four plain words here")
         page.keyboard.press("Enter")
         expect(page.get_by_role("heading", name="Overview")).to_be_visible()
@@ -66,5 +66,10 @@ def new_admin(server: Server, new_page: Callable[..., Page]) -> Callable[..., Pa
 
 
 @pytest.fixture
-def admin(new_admin: Callable[..., Page]) -> Page:
-    return new_admin()
+def admin(new_staff: Callable[..., Page]) -> Page:
+    return new_staff()
+
+
+@pytest.fixture
+def support(new_staff: Callable[..., Page]) -> Page:
+    return new_staff("support")

@@ -40,14 +40,14 @@ class Server:
     def seats(self, key: str) -> list[str]:
         return [seat["fingerprint"] for seat in self.run("license", "show", key)["activations"]]
 
-    def post(self, path: str, **members: str) -> None:
+    def post(self, path: str, **members: Any) -> None:
         """Calls the server as an app does. A refusal raises."""
         request = urllib.request.Request(
             self.url + path, json.dumps(members).encode(), {"Content-Type": "application/json"}
         )
         urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request).close()
 
-    def engine(self, action: str, key: str, **members: str) -> None:
+    def engine(self, action: str, key: str, **members: Any) -> None:
         self.post(f"/license_api.php?action={action}", license_id=key, product_id="app", **members)
 
 

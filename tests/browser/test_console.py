@@ -2,16 +2,9 @@ import zipfile
 from collections.abc import Callable
 from pathlib import Path
 
-from playwright.sync_api import Locator, Page, expect
+from pages import button, go_to
+from playwright.sync_api import Page, expect
 from server import Server, serve
-
-
-def button(within: Page | Locator, name: str) -> Locator:
-    return within.get_by_role("button", name=name, exact=True)
-
-
-def go_to(page: Page, section: str) -> None:
-    page.get_by_role("navigation", name="Sections").get_by_role("link", name=section).click()
 
 
 def test_first_sign_in(new_page: Callable[..., Page]) -> None:
@@ -39,9 +32,10 @@ def test_first_sign_in(new_page: Callable[..., Page]) -> None:
         expect(page.get_by_role("heading", name="No longer valid")).to_be_visible()
 
 
-def test_issuing_a_license(server: Server, new_admin: Callable[..., Page]) -> None:
-    page = new_admin(permissions=["clipboard-read", "clipboard-write"])
+def test_issuing_a_license(server: Server, new_staff: Callable[..., Page]) -> None:
+    page = new_staff(permissions=["clipboard-read", "clipboard-write"])
     page.get_by_role("link", name="Issue a license").click()
+    page.get_by_label("Plan").select_option("team")
     page.get_by_label("Name").fill("Zoë <b>Roe</b>")
     page.get_by_label("Seats").fill("two")
     button(page, "Issue the license").click()
@@ -129,9 +123,9 @@ def test_a_bulk_action_takes_the_rows_that_are_selected(server: Server, admin: P
     assert states == ["suspended", "suspended", "active"]
 
 
-def test_revoking_asks_first_even_without_javascript(server: Server, new_admin: Callable[..., Page]) -> None:
+def test_revoking_asks_first_even_without_javascript(server: Server, new_staff: Callable[..., Page]) -> None:
     key = server.sell()
-    page = new_admin(java_script_enabled=False)
+    page = new_staff(java_script_enabled=False)
     page.get_by_role("searchbox", name="Search").fill(key)
     page.keyboard.press("Enter")
     page.get_by_role("link", name=key).click()
@@ -152,7 +146,8 @@ def test_the_demo_opens_with_history_and_fits_a_phone(new_page: Callable[..., Pa
         sections = page.get_by_role("navigation", name="Sections").get_by_role("link")
         addresses = sections.evaluate_all("links => links.map(link => link.href)")
         assert len(addresses) > 10
-        for address in [*addresses, f"{server.url}/admin/licenses/300", f"{server.url}/admin/plans/new"]:
+        forms = ["licenses/300", "licenses/300/attach", "licenses/batch", "plans/new", "api-keys/new", "customers/1"]
+        for address in [*addresses, *(f"{server.url}/admin/{path}" for path in forms)]:
             page.goto(address)
             too_wide = "[...document.querySelectorAll('html, .table')].some(box => box.scrollWidth > box.clientWidth)"
             assert not page.evaluate(too_wide), address

@@ -3,6 +3,7 @@
 mod assets;
 pub mod badge;
 pub mod console;
+mod download;
 mod failure;
 mod features;
 mod field;
@@ -16,6 +17,7 @@ mod upload;
 mod wording;
 
 pub use assets::assets;
+pub use download::download;
 pub use failure::{Failure, reason};
 pub use features::Features;
 pub use form::{Form, Posted, Queried};

@@ -6,7 +6,7 @@ use crate::http::server::rejection::sentence;
 const CHOOSE_PRODUCT: &str = "choose its product under “Product”, after adding it to the catalog if it is new";
 
 /// What a service says, and what a page says in its place.
-const PHRASES: [(&str, &str); 8] = [
+const PHRASES: [(&str, &str); 12] = [
     ("name one with --slug", CHOOSE_PRODUCT),
     ("name another with --slug", CHOOSE_PRODUCT),
     ("name the package with --slug", CHOOSE_PRODUCT),
@@ -18,11 +18,18 @@ const PHRASES: [(&str, &str); 8] = [
     ("plan or product is required", "choose a plan"),
     ("update_keys must have for tauri", "tauri_key must be"),
     ("update_keys must have for sparkle", "sparkle_key must be"),
+    ("edd must have an id of", "edd_id must be"),
+    ("edd id ", "edd_id is taken: "),
+    ("edd must have at most", "edd_names must have at most"),
+    ("edd needs names of", "edd_names must each have"),
 ];
+
+/// A form's own fields for the parts of what a service takes as one.
+const PARTS: [&str; 4] = ["tauri_key", "sparkle_key", "edd_id", "edd_names"];
 
 fn reworded(problem: &Problem) -> (&'static str, String) {
     let message = PHRASES.iter().fold(problem.message.clone(), |message, (said, own)| message.replace(said, own));
-    let field = ["tauri_key", "sparkle_key"].into_iter().find(|field| message.starts_with(field));
+    let field = PARTS.into_iter().find(|field| message.starts_with(field));
     (field.unwrap_or(problem.field), message)
 }
 

@@ -10,6 +10,7 @@ pub mod look_up;
 pub mod machines;
 pub mod portal;
 pub mod reissuing;
+pub mod retired;
 pub mod seat_lists;
 pub mod seats;
 pub mod transfers;

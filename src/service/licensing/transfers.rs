@@ -1,6 +1,6 @@
 //! Moving a seat to another machine: the customer asks, and an operator decides.
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::look_up::{self, Presented};
 use crate::domain::event::{Actor, EventKind};
@@ -10,6 +10,7 @@ use crate::domain::page::{Page, PageRequest};
 use crate::domain::text::{self, Problem, make_storable};
 use crate::domain::transfer::{Transfer, TransferId, TransferRequest, TransferStatus};
 use crate::domain::webhook::Topic;
+use crate::formats::updatepulse::record;
 use crate::service::notifications::mail::keys;
 use crate::service::runtime::change::Change;
 use crate::service::{App, Entity, Error, Result};
@@ -110,10 +111,10 @@ async fn finish(mut change: Change<'_>, license: &License, id: TransferId, tell:
     let mut detail = json!({ "request_id": id, "from": transfer.from, "to": transfer.to });
     // The seat goes with an approval, and its name with it.
     if let Some(label) = &transfer.from_label {
-        detail["from_label"] = json!(label);
+        detail["label"] = json!(label);
     }
     change.audit_license(kind, license, detail);
-    change.announce(topic, || (format!("Transfer {id} of license {} was {verb}.", license.key), json!(transfer)));
+    change.announce(topic, || (format!("Transfer {id} of license {} was {verb}.", license.key), announced(&transfer)));
     if tell == Tell::Holder {
         let kind = if transfer.status == TransferStatus::Approved {
             MailKind::TransferApproved
@@ -125,4 +126,11 @@ async fn finish(mut change: Change<'_>, license: &License, id: TransferId, tell:
     }
     change.commit().await?;
     Ok(transfer)
+}
+
+/// Without the machines' names, which no other webhook carries either.
+fn announced(transfer: &Transfer) -> Value {
+    let mut content = record::object(json!(transfer));
+    content.retain(|name, _| !name.ends_with("_label"));
+    content.into()
 }

@@ -13,7 +13,8 @@ const FOR_READERS: &str = "/ search licenses licenses/1 transfers customers cust
     api-keys webhooks public-keys audit releases releases/1";
 /// What the support role may use as well. Everything else takes an admin.
 const FOR_SUPPORT: &str = "licenses/bulk licenses/1/edit licenses/1/renew licenses/1/suspend licenses/1/resume \
-    licenses/1/free-seat licenses/1/mail transfers/1/approve transfers/1/reject customers/new customers/1/edit";
+    licenses/1/free-seat licenses/1/mail licenses/1/reissue licenses/1/grant-transfer licenses/1/meters \
+    licenses/1/attach transfers/1/approve transfers/1/reject customers/new customers/1/edit";
 const HOSTILE: &str = r#"<img src=x onerror="alert('1')">"#;
 
 /// Each route's method, and an address of it that names something in a [`stocked`] shop.
@@ -213,6 +214,8 @@ async fn links_and_cookies_follow_a_public_url_with_a_path() {
     let shop = Shop::with_settings("public_url = 'https://example.com/keys'").await;
     shop.sell_with("team", &["--customer-id", "C-1"]).await;
     shop.publish_plugin("notes", "Version: 1.0", &[]).await;
+    shop.run(&["webhook", "add", &Receiver::answering(200).await.url, "--event", "license"]).await;
+    shop.sell("team").await;
     let admin = Browser::admin(&shop).await;
     let reply = admin.sign_in(ADMIN, PASSWORD).await.expect(303);
     assert_eq!(reply.header("location"), "/keys/admin");

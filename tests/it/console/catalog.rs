@@ -51,7 +51,7 @@ async fn the_product_form_closes_and_opens_downloads() {
         assert_eq!(form.contains(r#"value="licensed" selected"#), !is_public);
     }
     let retyped = admin.post("/admin/products/app/edit", &[("name", "App"), ("type", "theme")]).await;
-    assert_says(&retyped.expect(422).text(), "must stay plugin");
+    assert_says(&retyped.expect(422).text(), "Must stay plugin");
 }
 
 #[tokio::test]

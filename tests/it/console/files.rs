@@ -14,7 +14,7 @@ async fn a_release_is_uploaded_and_a_yank_falls_back_to_the_one_before() {
     assert_says(&assert_marked(upload(b"not a zip").await, "file", ""), "zip");
     assert_says(
         &admin.follow(upload(&plugin("1.0")).await).await,
-        "There was no product notes, so it was created. Version 1.0 of notes is published. Anyone can download it",
+        "The product notes was unknown, and has been created. Version 1.0 of notes is published. Anyone can download it",
     );
 
     let link =

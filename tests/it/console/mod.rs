@@ -7,6 +7,8 @@ pub mod files;
 mod first_start;
 mod licenses;
 mod overview;
+mod selling;
 mod sign_in;
+mod support_day;
 mod webhooks;
 mod wording;

@@ -7,12 +7,10 @@ use axum::http::StatusCode;
 use super::licenses::PATH;
 use super::session::{self, Reply, Session};
 use crate::domain::license::{License, LicenseRef};
-use crate::domain::seat::SeatQuery;
 use crate::domain::staff::Permission;
 use crate::domain::text_enum;
 use crate::http::ui::{self, Failure, Form, Posted, Queried, counted};
 use crate::service::licensing::licenses::{self, Renewal};
-use crate::service::licensing::look_up;
 use crate::service::{self, Error};
 
 /// The list's parameter for the ids of the licenses that an action skipped.
@@ -89,9 +87,9 @@ pub async fn apply(session: Session, Queried(query): Queried, Posted(form): Post
 pub async fn skipped(session: &Session, query: &Form) -> service::Result<Vec<License>> {
     let mut licenses = Vec::new();
     for id in query.get(SKIPPED).split(' ').filter_map(|id| id.parse().ok()).take(SKIPPED_SHOWN) {
-        match look_up::find_with(&session.app, LicenseRef::Id(id), SeatQuery::COUNTS).await {
+        match session.license(id).await {
             Err(Error::NotFound(_)) => {}
-            found => licenses.push(found?.license),
+            found => licenses.push(found?),
         }
     }
     Ok(licenses)

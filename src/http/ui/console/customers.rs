@@ -15,7 +15,7 @@ use crate::http::ui::{Form, Posted, Queried, ShowTime};
 use crate::service::licensing::licenses;
 use crate::service::sales::customers;
 
-const PATH: &str = "/admin/customers";
+pub const PATH: &str = "/admin/customers";
 
 #[derive(Template)]
 #[template(path = "console/customer_table.html")]
@@ -74,7 +74,7 @@ fn editor(session: &Session, id: Option<i64>, form: &Form) -> Reply {
     session.show_form(PATH, title, form, &Editor { session, form, title, back, is_new: id.is_none() })
 }
 
-fn path(id: i64) -> String {
+pub fn path(id: i64) -> String {
     format!("{PATH}/{id}")
 }
 

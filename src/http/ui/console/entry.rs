@@ -17,7 +17,7 @@ const MAX_FACT_CHARS: usize = 300;
 /// Fields that hold a seat's name.
 const SEAT_FIELDS: [&str; 3] = ["fingerprint", "replaced_by", "reserved_for"];
 /// Fields that the event's time or another field already tells, or that only number a row.
-const UNTOLD: [&str; 5] = ["id", "from_label", "seats_taken", "customer_id", "renewed_at"];
+const UNTOLD: [&str; 4] = ["id", "label", "seats_taken", "renewed_at"];
 
 pub struct Entry {
     pub event: Event,
@@ -33,7 +33,7 @@ impl Entry {
         let given = events.iter().filter_map(|event| {
             let text = |pointer| event.detail.pointer(pointer).and_then(Value::as_str);
             let (seat, label) =
-                text("/fingerprint").zip(text("/machine/hostname")).or(text("/from").zip(text("/from_label")))?;
+                text("/fingerprint").zip(text("/machine/hostname")).or(text("/from").zip(text("/label")))?;
             Some(((event.license_id, seat.to_owned()), make_storable(label, 100)))
         });
         let license_id = events.first().and_then(|event| event.license_id);
@@ -48,13 +48,17 @@ impl Entry {
         let tone = match kind {
             Some(Issued | Activated | Renewed | Resumed | TransferApproved | ReleasePublished) => "good",
             Some(Suspended | Expired | ActivationRefused | TransferRequested | ReleaseYanked) => "warn",
-            Some(PasswordReset | RecoveryCodeUsed) => "warn",
+            Some(Reissued | PasswordReset | RecoveryCodeUsed) => "warn",
+            Some(CustomerErased | ProductDeleted | PlanDeleted) => "bad",
             Some(Revoked | Deleted | PackageDeleted | ApiKeyRevoked | WebhookDeleted | StaffRemoved) => "bad",
             _ => "",
         };
         let title = match kind {
             Some(Deactivated) => "Seat freed".to_owned(),
             Some(ActivationRepeated) => "Activated again".to_owned(),
+            Some(Reissued) => "Key reissued".to_owned(),
+            Some(Attached) => "Customer changed".to_owned(),
+            Some(TermsApplied) => "Plan's terms applied".to_owned(),
             Some(Usage) => "Usage counted".to_owned(),
             _ => labels::label(&event.kind),
         };
@@ -163,6 +167,9 @@ fn field_label(name: &str) -> String {
         "issued_at" => "Issued",
         "data" => "Your own fields",
         "customer_external_id" => "Your id for the customer",
+        "customer_id" => "Customer number",
+        "edd" => "EDD",
+        "edd_price_id" => "EDD price id",
         "two_step" => "Two-step sign-in",
         "allowed_ips" => "Allowed addresses",
         "new_url" => "New URL",

@@ -16,6 +16,8 @@ use crate::service::reports::overview::COUNT_CAP;
 use crate::service::runtime::catalog_cache::Catalog;
 
 pub const PASSWORD_HINT: &str = "At least 12 characters. A few words make a good one.";
+pub const SEARCH_HINT: &str = "Text matches the start of a key, email, name, machine's name, site, fingerprint or order, \
+                               and also a key's last five characters or an email's domain.";
 pub const WRONG_CODE: &str = "This code is wrong, or was used already. Wait for the next one.";
 
 /// The value and the text of each option of a `<select>`.

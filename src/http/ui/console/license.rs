@@ -15,7 +15,7 @@ use crate::domain::staff::Permission;
 use crate::domain::transfer::TransferStatus;
 use crate::http::ui::{Failure, Features, Posted, Queried, SeatList, ShowTime, counted, seat_limit};
 use crate::service::licensing::look_up::{self, Found};
-use crate::service::licensing::{licenses, seats, transfers};
+use crate::service::licensing::{licenses, retired, seats, transfers};
 use crate::service::reports::audit;
 
 const TIMELINE_LENGTH: u32 = 20;
@@ -57,6 +57,15 @@ impl Page<'_> {
     }
 }
 
+#[derive(Template)]
+#[template(path = "console/retired_key.html")]
+struct RetiredKey<'a> {
+    session: &'a Session,
+    license: &'a License,
+    /// Of the license that had the key.
+    path: String,
+}
+
 fn detail<'a>(event: &'a Event, name: &str) -> &'a str {
     event.detail.get(name).and_then(|value| value.as_str()).unwrap_or_default()
 }
@@ -64,6 +73,13 @@ fn detail<'a>(event: &'a Event, name: &str) -> &'a str {
 pub async fn show(session: Session, Id(id): Id, Queried(query): Queried) -> Reply {
     let Found { license, catalog, .. } =
         look_up::find_with(&session.app, LicenseRef::Id(id), SeatQuery::COUNTS).await?;
+    if let Some(former) = retired::former_license(&session.app, id).await? {
+        return session.show(
+            PATH,
+            "A replaced key",
+            &RetiredKey { session: &session, license: &license, path: path(former) },
+        );
+    }
     let open = transfers::list(&session.app, Some(TransferStatus::Open), Some(id), PageRequest::first(50)).await?;
     // Check-ins have a card of their own: in the timeline they would bury every change.
     let own = EventFilter { license_id: Some(id), ..EventFilter::default() };

@@ -18,6 +18,7 @@ use crate::http::ui::{Form, Posted, Queried, ShowTime, counted};
 use crate::service::licensing::issuing::{self, NewLicense};
 use crate::service::licensing::licenses::{self, Renewal};
 use crate::service::licensing::look_up::{self, Found};
+use crate::service::runtime::catalog_cache::Catalog;
 use crate::service::sales::customers;
 
 #[derive(Template)]
@@ -29,8 +30,16 @@ struct Issue<'a> {
 }
 
 async fn issue_page(session: &Session, form: &Form) -> Reply {
-    let plans = session.catalog().await?.plans.values().map(plan_choice).collect();
+    let plans = plans_on_sale(&*session.catalog().await?);
     session.show_form(PATH, "Issue a license", form, &Issue { session, form, plans })
+}
+
+pub fn plans_on_sale(catalog: &Catalog) -> Choices {
+    catalog.plans.values().filter(|plan| is_on_sale(catalog, plan)).map(plan_choice).collect()
+}
+
+fn is_on_sale(catalog: &Catalog, plan: &Plan) -> bool {
+    catalog.ensure_on_sale(Some(&plan.id), None).is_ok()
 }
 
 fn plan_choice(plan: &Plan) -> (String, String) {
@@ -79,7 +88,7 @@ fn dates(license: &License) -> String {
 }
 
 /// Only what was typed over is set, so an edit undoes neither a renewal made meanwhile nor an expiry's time of day.
-fn differences(was: &Form, form: &mut Form) -> LicenseEdit {
+pub fn differences(was: &Form, form: &mut Form) -> LicenseEdit {
     let typed = form.clone();
     let differs = |name| typed.get(name) != was.get(name);
     let text = |name| differs(name).then(|| typed.get(name).to_owned());
@@ -100,7 +109,7 @@ fn differences(was: &Form, form: &mut Form) -> LicenseEdit {
 }
 
 /// Only what is being changed is asked about.
-fn doubt(form: &mut Form, edit: &LicenseEdit, now: Time) {
+pub fn doubt(form: &mut Form, edit: &LicenseEdit, now: Time) {
     if edit.email.is_some() {
         doubts::email(form, "email");
     }
@@ -125,7 +134,9 @@ struct Edit<'a> {
 
 fn edit_page(session: &Session, Found { license, catalog, .. }: &Found, form: &Form) -> Reply {
     let none = license.plan.is_none().then(|| (String::new(), "No plan".to_owned()));
-    let plans = catalog.plans.values().filter(|plan| plan.product == license.product).map(plan_choice);
+    let plans = catalog.plans.values().filter(|plan| plan.product == license.product);
+    let plans =
+        plans.filter(|plan| is_on_sale(catalog, plan) || license.plan.as_ref() == Some(&plan.id)).map(plan_choice);
     // Revoking is final, so it has a button of its own that asks first.
     let is_offered = |state: &&State| (**state == State::Revoked) == (license.state == State::Revoked);
     let states = labels::choices(&State::ALL.iter().filter(is_offered).collect::<Vec<_>>());
@@ -175,7 +186,7 @@ struct Renew<'a> {
 }
 
 async fn renew_page(session: &Session, id: i64, form: &Form) -> Reply {
-    let license = look_up::find_with(&session.app, LicenseRef::Id(id), SeatQuery::COUNTS).await?.license;
+    let license = session.license(id).await?;
     session.show_form(PATH, "Renew the license", form, &Renew { session, form, path: path(id), license })
 }
 

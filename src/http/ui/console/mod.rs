@@ -2,7 +2,9 @@
 
 mod account;
 mod api_keys;
+mod attaching;
 mod audit;
+mod batches;
 mod bulk;
 mod chart;
 mod customers;
@@ -18,7 +20,9 @@ mod mail;
 mod orders;
 mod overview;
 mod paging;
+mod plan_terms;
 mod plans;
+mod privacy;
 mod products;
 mod public_keys;
 mod releases;
@@ -27,7 +31,9 @@ mod session;
 mod sign_in;
 mod staff;
 mod stores;
+mod support;
 mod transfers;
 mod webhooks;
+mod withdrawing;
 
 pub use routes::{paths, router};

@@ -22,14 +22,17 @@ struct Editor<'a> {
     form: &'a Form,
     title: &'a str,
     is_new: bool,
+    is_archived: bool,
     products: Choices,
     kinds: Choices,
 }
 
 async fn editor(session: &Session, form: &Form, is_new: bool) -> Reply {
     let title = if is_new { "Add a plan" } else { "Edit the plan" };
-    let (products, kinds) = (labels::product_choices(&*session.catalog().await?), labels::choices(Kind::ALL));
-    session.show_form(PATH, title, form, &Editor { session, form, title, is_new, products, kinds })
+    let catalog = session.catalog().await?;
+    let is_archived = catalog.plans.get(form.get("id")).is_some_and(|plan| plan.terms.archived);
+    let (products, kinds) = (labels::product_choices(&catalog), labels::choices(Kind::ALL));
+    session.show_form(PATH, title, form, &Editor { session, form, title, is_new, is_archived, products, kinds })
 }
 
 pub async fn add_form(session: Session, Queried(query): Queried) -> Reply {
@@ -65,12 +68,13 @@ pub async fn edit(session: Session, Id(id): Id<String>, Posted(form): Posted) ->
 }
 
 async fn save(session: &Session, mut form: Form, is_new: bool) -> Reply {
-    let mut plan = read(&mut form);
-    // The form has no field for it.
-    plan.terms.edd_price_id =
-        session.catalog().await?.plans.get(&plan.id).and_then(|stored| stored.terms.edd_price_id.clone());
+    let plan = read(&mut form);
     match form.submit(products::save_plan(&session.app, &session.actor, &plan)).await? {
-        Some(()) => Ok(session.page.done(PATH, &format!("The plan {} is saved.", plan.id))),
+        Some(()) => {
+            let more =
+                if is_new { "" } else { " Its licenses keep their terms until you apply these, from the plan's page." };
+            Ok(session.page.done(PATH, &format!("The plan {} is saved.{more}", plan.id)))
+        }
         None => editor(session, &form, is_new).await,
     }
 }
@@ -97,6 +101,8 @@ fn fill(Plan { id, product, seats, price, currency, terms }: &Plan) -> Form {
         .with("max_offline_days", terms.policy.max_offline_days)
         .with("features", write_features(&terms.features))
         .with("reminder_days", terms.reminder_days.iter().map(u32::to_string).collect::<Vec<_>>().join(", "))
+        .with_some("edd_price_id", terms.edd_price_id.as_ref())
+        .with_some("self_trial", terms.self_trial.then_some("on"))
         .with_some("renew_url", terms.renew_url.as_ref())
 }
 
@@ -132,8 +138,9 @@ fn read(form: &mut Form) -> Plan {
             features: form.read("features", read_features).unwrap_or_default(),
             reminder_days: form.read("reminder_days", read_days).unwrap_or_default(),
             renew_url: form.optional("renew_url"),
-            edd_price_id: None,
-            self_trial: false,
+            edd_price_id: form.optional("edd_price_id"),
+            self_trial: form.optional("self_trial").is_some(),
+            // Saving never ends an archiving.
             archived: false,
         },
     }
@@ -190,8 +197,8 @@ mod tests {
             features,
             reminder_days: vec![14, 3],
             renew_url: Some("https://acme.example/renew".into()),
-            edd_price_id: None,
-            self_trial: false,
+            edd_price_id: Some("2".into()),
+            self_trial: true,
             archived: false,
         };
         let plan =

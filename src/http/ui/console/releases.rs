@@ -14,6 +14,7 @@ use crate::domain::time;
 use crate::formats::desktop::build::{Given, Input};
 use crate::http::server::caller::Caller;
 use crate::http::ui::{Form, Posted, Queried, ShowTime, Upload};
+use crate::service::catalog::products;
 use crate::service::releases::files::NO_PROGRESS;
 use crate::service::releases::publishing::{self, Link, Terms};
 use crate::service::releases::submissions::{self, Submission};
@@ -138,11 +139,8 @@ pub async fn upload(session: Session, caller: Caller, request: Request) -> Reply
     let Some(published) = form.submit(publishing).await? else { return upload_page(&session, &form).await };
     let catalog = session.catalog().await?;
     let release = catalog.release(published.release.id)?;
-    let mut said = said_of(&catalog, release, "published");
-    if !before.products.contains_key(&release.product) {
-        said = format!("There was no product {}, so it was created. {said}", release.product);
-    }
-    Ok(session.page.done(PATH, &said))
+    let said = [products::creation_notice(&before, &release.product), Some(said_of(&catalog, release, "published"))];
+    Ok(session.page.done(PATH, &said.into_iter().flatten().collect::<Vec<_>>().join(" ")))
 }
 
 #[derive(Template)]

@@ -13,11 +13,14 @@ use axum::response::Response;
 
 use super::labels;
 use crate::domain::event::Actor;
+use crate::domain::license::{License, LicenseRef};
+use crate::domain::seat::SeatQuery;
 use crate::domain::staff::{Permission, Purpose, Role, Staff};
 use crate::domain::time::Time;
 use crate::http::server::caller::Caller;
 use crate::http::ui::{self, Failure, Form, Page};
 use crate::service::access::sign_in;
+use crate::service::licensing::look_up;
 use crate::service::reports::overview;
 use crate::service::runtime::catalog_cache::{self, Catalog};
 use crate::service::{self, App};
@@ -87,6 +90,11 @@ impl Session {
 
     pub async fn catalog(&self) -> service::Result<Arc<Catalog>> {
         catalog_cache::current(&self.app).await
+    }
+
+    /// With the counts of its seats, and none of them.
+    pub async fn license(&self, id: i64) -> service::Result<License> {
+        Ok(look_up::find_with(&self.app, LicenseRef::Id(id), SeatQuery::COUNTS).await?.license)
     }
 
     /// `section` is the path of the menu's link to mark.

@@ -8,6 +8,7 @@ use axum::response::{IntoResponse, Response};
 use super::HOME;
 use crate::domain::event::Actor;
 use crate::domain::license::License;
+use crate::domain::search::KEY_ENDING;
 use crate::http::server::caller::Caller;
 use crate::http::ui::{Failure, Form, Page};
 use crate::service::App;
@@ -17,7 +18,6 @@ use crate::service::licensing::portal;
 pub const SESSION_COOKIE: &str = "portal";
 pub const ACTOR: &str = "portal";
 /// How much of a key's end is shown, if enough of it stays hidden.
-const SHOWN_OF_KEY: usize = 5;
 
 pub struct Session {
     pub app: App,
@@ -65,7 +65,7 @@ impl Session {
     /// Enough to tell two keys apart, so that a screenshot gives neither away.
     pub fn key_ending(&self) -> Option<String> {
         let key = &self.license().key;
-        let hidden = key.chars().count().checked_sub(SHOWN_OF_KEY).filter(|hidden| *hidden >= 2 * SHOWN_OF_KEY)?;
+        let hidden = key.chars().count().checked_sub(KEY_ENDING).filter(|hidden| *hidden >= 2 * KEY_ENDING)?;
         Some(key.chars().skip(hidden).collect())
     }
 
