@@ -25,7 +25,7 @@ def browser() -> Iterator[Browser]:
 
 @pytest.fixture(scope="session")
 def server() -> Iterator[Server]:
-    with serve("--webhooks-allow-private") as running:
+    with serve("--webhooks-allow-private", "true") as running:
         running.apply(CATALOG)
         yield running
 
