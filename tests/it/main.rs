@@ -10,6 +10,7 @@ mod commands;
 mod console;
 mod desk;
 mod desktop;
+mod edd;
 mod engine;
 mod faults;
 mod layers;
