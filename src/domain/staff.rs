@@ -25,7 +25,7 @@ pub enum Permission {
     Read,
     /// Everyday work on existing licenses, their seats, transfers and meters, and on customers.
     Support,
-    /// Issue licenses, revoke them for good, and change many at once.
+    /// Issue licenses, revoke them for good, and attach them all to customers.
     Sell,
     /// Change products, plans and releases.
     Catalog,

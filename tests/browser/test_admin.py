@@ -97,8 +97,8 @@ def test_a_webhook_is_tested_and_mended_on_a_phone(
         follow(page, "Edit")
         page.get_by_label("URL").fill(f"{origin}/right/hush")
         button(page, "Save the endpoint").click()
-        replay = button(page, "Replay").bounding_box()
-        assert replay and replay["x"] + replay["width"] <= 360
+        expect(button(page, "Replay")).to_be_visible()
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
         button(page, "Send a test").click()
         expect(page.get_by_text("You called /right/hush")).to_be_visible()
         receiver.shutdown()

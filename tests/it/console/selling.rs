@@ -46,6 +46,11 @@ async fn a_plans_terms_are_previewed_and_then_applied() {
     let target = between(keeping.split_once("<footer>").unwrap().1, r#"action=""#, "\"");
     assert_says(&admin.submit(&target, &[]).await, "Applied the terms of team to 1 license.");
     assert_eq!([&shop.show(&plain).await["seats"], &shop.show(&generous).await["seats"]], [5, 9]);
+
+    let features = "{ sync = true, pages = { amount = 9, reset = 'day' } }";
+    shop.apply(&format!("plans = [{{ id = 'team', product = 'app', kind = 'perpetual', features = {features} }}]"))
+        .await;
+    assert_says(&admin.page("/admin/plans/team/terms").await, "Feature pages none 9 a day 2 Feature sync none yes 2");
 }
 
 #[tokio::test]

@@ -14,7 +14,7 @@ const PATH: &str = "/admin/api-keys";
 
 fn about(scope: &Scope) -> &'static str {
     match scope {
-        Scope::Admin => "Everything: licenses, customers, the catalog, keys and webhooks. Most shops need only this.",
+        Scope::Admin => "Everything: licenses, customers, the catalog, keys and webhooks.",
         Scope::Publish => "Only uploads releases, for a build pipeline.",
         Scope::LicenseBrowse => "Searches licenses.",
         Scope::LicenseRead => "Reads one license by its key.",

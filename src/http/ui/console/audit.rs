@@ -2,7 +2,7 @@
 
 use askama::Template;
 
-use super::entry::Entry;
+use super::entry::{self, Entry};
 use super::labels::{self, Choices};
 use super::paging::{self, Pager};
 use super::session::{Reply, Session};
@@ -24,8 +24,9 @@ pub async fn list(session: Session, Queried(query): Queried) -> Reply {
     let license_id = query.get("license").parse().ok();
     let filter = EventFilter { kind: query.optional("kind"), actor: query.optional("actor"), license_id };
     let found = audit::list(&session.app, &filter, paging::requested(&query)).await?;
-    let mut kinds = labels::choices(EventKind::ALL);
-    kinds.sort();
+    let mut kinds: Choices =
+        EventKind::ALL.iter().map(|kind| (kind.to_string(), entry::title(kind.as_str()))).collect();
+    kinds.sort_by(|(_, one), (_, other)| one.cmp(other));
     let (entries, pager) = (Entry::all(found.items, session.staff.role, &[]), Pager::new(&query, found.next));
     session.show("/admin/audit", "Audit log", &Log { session: &session, query: &query, kinds, entries, pager })
 }

@@ -53,15 +53,6 @@ impl Entry {
             Some(Revoked | Deleted | PackageDeleted | ApiKeyRevoked | WebhookDeleted | StaffRemoved) => "bad",
             _ => "",
         };
-        let title = match kind {
-            Some(Deactivated) => "Seat freed".to_owned(),
-            Some(ActivationRepeated) => "Activated again".to_owned(),
-            Some(Reissued) => "Key reissued".to_owned(),
-            Some(Attached) => "Customer changed".to_owned(),
-            Some(TermsApplied) => "Plan's terms applied".to_owned(),
-            Some(Usage) => "Usage counted".to_owned(),
-            _ => labels::label(&event.kind),
-        };
         if matches!(kind, Some(WebhookSaved | WebhookDeleted | WebhookTested)) {
             event.subject = webhook::url_shown_to(reader, &event.subject);
         }
@@ -71,7 +62,20 @@ impl Entry {
             .filter(|(name, value)| is_told(name, value))
             .map(|(name, value)| (field_label(name), make_storable(&reading.field(name, value), MAX_FACT_CHARS)))
             .filter(|(_, text)| !text.is_empty());
-        Self { title, tone, facts: facts.collect(), event }
+        Self { title: title(&event.kind), tone, facts: facts.collect(), event }
+    }
+}
+
+pub fn title(kind: &str) -> String {
+    use EventKind::*;
+    match kind.parse() {
+        Ok(Deactivated) => "Seat freed".to_owned(),
+        Ok(ActivationRepeated) => "Activated again".to_owned(),
+        Ok(Reissued) => "Key reissued".to_owned(),
+        Ok(Attached) => "Customer changed".to_owned(),
+        Ok(TermsApplied) => "Plan's terms applied".to_owned(),
+        Ok(Usage) => "Usage counted".to_owned(),
+        _ => labels::label(kind),
     }
 }
 

@@ -1,6 +1,7 @@
 //! Giving a plan's licenses its present terms, after a preview.
 
 use askama::Template;
+use serde_json::Value;
 
 use super::labels;
 use super::paging::Tabs;
@@ -22,6 +23,16 @@ fn term_label(term: &str) -> String {
         Some(("features", feature)) => format!("Feature {feature}"),
         Some((_, name)) => labels::label(name),
         None => labels::label(term),
+    }
+}
+
+/// A flag and a meter that starts over come as JSON.
+fn term_value(value: &str) -> String {
+    let parsed: Value = serde_json::from_str(value).unwrap_or_default();
+    match (parsed.as_bool(), parsed["amount"].as_str().zip(parsed["reset"].as_str())) {
+        (Some(is_on), _) => if is_on { "yes" } else { "no" }.to_owned(),
+        (_, Some((amount, period))) => format!("{amount} a {period}"),
+        _ => value.to_owned(),
     }
 }
 
