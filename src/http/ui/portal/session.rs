@@ -17,7 +17,6 @@ use crate::service::licensing::portal;
 
 pub const SESSION_COOKIE: &str = "portal";
 pub const ACTOR: &str = "portal";
-/// How much of a key's end is shown, if enough of it stays hidden.
 
 pub struct Session {
     pub app: App,
