@@ -11,6 +11,7 @@ pub mod look_up;
 pub mod machines;
 pub mod portal;
 pub mod reissuing;
+pub mod retired;
 pub mod seat_lists;
 pub mod seats;
 pub mod transfers;

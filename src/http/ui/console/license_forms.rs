@@ -2,6 +2,7 @@
 
 use askama::Template;
 
+use super::doubts;
 use super::labels::{self, Choices};
 use super::license::path;
 use super::licenses::PATH;
@@ -11,11 +12,13 @@ use crate::domain::license::{License, LicenseRef, State};
 use crate::domain::license_edit::LicenseEdit;
 use crate::domain::plan::Plan;
 use crate::domain::seat::{SeatLimit, SeatQuery, UNLIMITED};
+use crate::domain::staff::Permission;
 use crate::domain::time::{self, Time};
 use crate::http::ui::{Form, Posted, Queried, ShowTime, counted};
 use crate::service::licensing::issuing::{self, NewLicense};
 use crate::service::licensing::licenses::{self, Renewal};
 use crate::service::licensing::look_up::{self, Found};
+use crate::service::runtime::catalog_cache::Catalog;
 use crate::service::sales::customers;
 
 #[derive(Template)]
@@ -27,8 +30,16 @@ struct Issue<'a> {
 }
 
 async fn issue_page(session: &Session, form: &Form) -> Reply {
-    let plans = session.catalog().await?.plans.values().map(plan_choice).collect();
+    let plans = plans_on_sale(&*session.catalog().await?);
     session.show_form(PATH, "Issue a license", form, &Issue { session, form, plans })
+}
+
+pub fn plans_on_sale(catalog: &Catalog) -> Choices {
+    catalog.plans.values().filter(|plan| is_on_sale(catalog, plan)).map(plan_choice).collect()
+}
+
+fn is_on_sale(catalog: &Catalog, plan: &Plan) -> bool {
+    catalog.ensure_on_sale(Some(&plan.id), None).is_ok()
 }
 
 fn plan_choice(plan: &Plan) -> (String, String) {
@@ -53,6 +64,7 @@ pub async fn issue(session: Session, Posted(mut form): Posted) -> Reply {
         customer: known.or(form.optional("customer_id").map(CustomerRef::External)),
         fields: differences(&Form::default(), &mut form),
     };
+    doubt(&mut form, &new.fields, session.now);
     match form.submit(issuing::issue(&session.app, &session.actor, new)).await? {
         Some(license) => {
             Ok(session.page.done(&path(license.id), "The license is issued. Copy its key for the customer."))
@@ -76,7 +88,7 @@ fn dates(license: &License) -> String {
 }
 
 /// Only what was typed over is set, so an edit undoes neither a renewal made meanwhile nor an expiry's time of day.
-fn differences(was: &Form, form: &mut Form) -> LicenseEdit {
+pub fn differences(was: &Form, form: &mut Form) -> LicenseEdit {
     let typed = form.clone();
     let differs = |name| typed.get(name) != was.get(name);
     let text = |name| differs(name).then(|| typed.get(name).to_owned());
@@ -96,6 +108,19 @@ fn differences(was: &Form, form: &mut Form) -> LicenseEdit {
     }
 }
 
+/// Only what is being changed is asked about.
+pub fn doubt(form: &mut Form, edit: &LicenseEdit, now: Time) {
+    if edit.email.is_some() {
+        doubts::email(form, "email");
+    }
+    if edit.expires_at.is_some() {
+        doubts::past_day(form, "expires_at", now, "the license would be expired at once");
+    }
+    if edit.updates_until.is_some() {
+        doubts::past_day(form, "updates_until", now, "the license would get no new releases");
+    }
+}
+
 #[derive(Template)]
 #[template(path = "console/license_edit.html")]
 struct Edit<'a> {
@@ -109,7 +134,9 @@ struct Edit<'a> {
 
 fn edit_page(session: &Session, Found { license, catalog, .. }: &Found, form: &Form) -> Reply {
     let none = license.plan.is_none().then(|| (String::new(), "No plan".to_owned()));
-    let plans = catalog.plans.values().filter(|plan| plan.product == license.product).map(plan_choice);
+    let plans = catalog.plans.values().filter(|plan| plan.product == license.product);
+    let plans =
+        plans.filter(|plan| is_on_sale(catalog, plan) || license.plan.as_ref() == Some(&plan.id)).map(plan_choice);
     // Revoking is final, so it has a button of its own that asks first.
     let is_offered = |state: &&State| (**state == State::Revoked) == (license.state == State::Revoked);
     let states = labels::choices(&State::ALL.iter().filter(is_offered).collect::<Vec<_>>());
@@ -140,6 +167,7 @@ pub async fn edit_form(session: Session, Id(id): Id) -> Reply {
 pub async fn edit(session: Session, Id(id): Id, Posted(mut form): Posted) -> Reply {
     form.required("seats");
     let edit = differences(&Form::decode(form.get("was").as_bytes())?, &mut form);
+    doubt(&mut form, &edit, session.now);
     match form.submit(licenses::edit(&session.app, &session.actor, LicenseRef::Id(id), |_| Ok(edit.clone()))).await? {
         Some(license) => Ok(session.page.done(&path(id), &format!("The license is saved. {}", dates(&license)))),
         None => {
@@ -158,7 +186,7 @@ struct Renew<'a> {
 }
 
 async fn renew_page(session: &Session, id: i64, form: &Form) -> Reply {
-    let license = look_up::find_with(&session.app, LicenseRef::Id(id), SeatQuery::COUNTS).await?.license;
+    let license = session.license(id).await?;
     session.show_form(PATH, "Renew the license", form, &Renew { session, form, path: path(id), license })
 }
 
@@ -171,6 +199,7 @@ pub async fn renew(session: Session, Id(id): Id, Posted(mut form): Posted) -> Re
     if days.is_some() && until.is_some() {
         form.reject("until", "Give a number of days or a last day, not both.");
     }
+    doubts::past_day(&mut form, "until", session.now, "this renewal would already be over");
     let renewal = days.map(Renewal::Days).or(until.map(Renewal::Until)).unwrap_or(Renewal::Period);
     match form.submit(licenses::renew(&session.app, &session.actor, LicenseRef::Id(id), renewal)).await? {
         Some(license) => Ok(session.page.done(&path(id), &format!("The license is renewed. {}", dates(&license)))),
