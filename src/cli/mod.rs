@@ -63,7 +63,7 @@ enum Command {
     /// Run the server
     Serve(serve::Serve),
     #[command(flatten)]
-    Open(OpenCommand),
+    Open(Box<OpenCommand>),
     #[command(flatten)]
     Backup(backup::Command),
     /// Check a license file offline, against a public key
@@ -219,11 +219,11 @@ async fn dispatch(
 ) -> anyhow::Result<ExitCode> {
     match cli.command {
         Command::Serve(command) => command.run(settings()?, extensions).await?,
-        // Signing needs no database.
-        Command::Open(OpenCommand::Updatepulse(updatepulse::Command::BuildNonceApiSignature(command))) => {
-            command.run()?.print(cli.json)?
-        }
         Command::Open(command) => {
+            // Signing needs no database.
+            if let OpenCommand::Updatepulse(updatepulse::Command::BuildNonceApiSignature(command)) = *command {
+                return command.run()?.print(cli.json).map(|()| ExitCode::SUCCESS);
+            }
             let interrupted = serve::stop_signal()?;
             let keystead = serve::unless_stopped(Keystead::open(settings()?, extensions)).await?;
             let output = tokio::select! {

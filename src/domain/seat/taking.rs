@@ -57,12 +57,14 @@ impl License {
         self.terms.free_staging && hosts.includes(name)
     }
 
-    /// Decides anew which sites are free staging sites, after the plan or the list of seats has changed.
+    /// Decides anew which sites are free staging sites, after the plan or the list of seats has changed. One that is
+    /// free stays so while the terms allow any, since an import may have exempted it under other patterns.
     pub fn mark_staging_sites(&mut self, hosts: &StagingHosts) {
         let mut seats = std::mem::take(&mut self.seats);
         let mut room = MAX_STAGING_SITES;
         for seat in &mut seats {
-            seat.staging = room > 0 && seat.via == Via::Site && !seat.reserved && self.is_staging(&seat.name, hosts);
+            let is_free = seat.staging && self.terms.free_staging || self.is_staging(&seat.name, hosts);
+            seat.staging = room > 0 && seat.via == Via::Site && !seat.reserved && is_free;
             room -= i32::from(seat.staging);
         }
         self.seats = seats;
@@ -228,6 +230,21 @@ mod tests {
         assert_eq!(license.held_seat("a.test", Via::Client), Err(Refusal::NotSeated));
         activate(&mut license, "a.test", Via::Client).unwrap();
         assert_eq!(license.free_seats(), 0);
+    }
+
+    #[test]
+    fn an_exemption_lasts_while_the_terms_allow_any() {
+        for (name, was_free, free_staging, is_free) in [
+            ("shop.wpengine.com", true, true, true),
+            ("shop.wpengine.com", true, false, false),
+            ("shop.wpengine.com", false, true, false),
+            ("shop.test", false, true, true),
+        ] {
+            let mut license = license_with(1, Terms { free_staging, ..Terms::default() });
+            license.occupy(name, Via::Site, "", day(1)).staging = was_free;
+            license.mark_staging_sites(&StagingHosts::default());
+            assert_eq!(license.seats[0].staging, is_free, "{name}");
+        }
     }
 
     #[test]
