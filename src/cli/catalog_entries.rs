@@ -5,7 +5,7 @@ use serde_json::json;
 use super::Context;
 use super::output::{self, Output};
 use crate::domain::plan::FlatPlan;
-use crate::service::catalog::plan_terms::{self, ExtraSeats, TermsReport};
+use crate::service::catalog::plan_terms::{self, Extras, TermsReport};
 use crate::service::catalog::withdrawing;
 
 #[derive(clap::Subcommand)]
@@ -75,7 +75,7 @@ impl PlanCommand {
                 return Ok(withdrawing::delete_plan(app, actor, &id).await.map(|()| deleted(&id))?);
             }
             Self::ApplyTerms { id, dry_run, lower_limits } => {
-                let extra = if lower_limits { ExtraSeats::Remove } else { ExtraSeats::Keep };
+                let extra = if lower_limits { Extras::Remove } else { Extras::Keep };
                 let report = plan_terms::apply(app, actor, &id, extra, dry_run).await?;
                 return Ok(Output::new(&report, describe(&report)));
             }

@@ -13,7 +13,7 @@ use super::time::Time;
 
 /// What to do where a license has more seats or transfers than its plan now gives, as it may have been given by hand.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum ExtraSeats {
+pub enum Extras {
     Remove,
     Keep,
 }
@@ -37,11 +37,11 @@ impl License {
     }
 
     /// `seats` is what the plan now gives this sale. Nobody is evicted, and every seat must have been read.
-    pub fn take_present_terms(&mut self, plan: &Plan, seats: i32, extra: ExtraSeats, now: Time) {
+    pub fn take_present_terms(&mut self, plan: &Plan, seats: i32, extra: Extras, now: Time) {
         let (had_seats, had_transfers) = (self.seat_limit, self.terms.policy.max_transfers);
         self.change_plan(plan, now);
         self.seat_limit = seats;
-        if extra == ExtraSeats::Keep {
+        if extra == Extras::Keep {
             self.seat_limit = seats.max(had_seats);
             self.terms.policy.max_transfers = self.terms.policy.max_transfers.max(had_transfers);
         }
@@ -104,20 +104,20 @@ mod tests {
     #[test]
     fn present_terms_are_told_one_by_one_and_taken_once() {
         type Edit = fn(&mut Plan);
-        let cases: [(Edit, ExtraSeats, &[&str]); 7] = [
-            (|_| {}, ExtraSeats::Remove, &[]),
-            (|plan| plan.seats = 2, ExtraSeats::Remove, &["seats: 3 to 2"]),
-            (|plan| plan.seats = 2, ExtraSeats::Keep, &[]),
-            (|plan| plan.terms.policy.max_transfers = 1, ExtraSeats::Keep, &[]),
-            (|plan| plan.terms.policy.max_transfers = 5, ExtraSeats::Keep, &["policy.max_transfers: 2 to 5"]),
+        let cases: [(Edit, Extras, &[&str]); 7] = [
+            (|_| {}, Extras::Remove, &[]),
+            (|plan| plan.seats = 2, Extras::Remove, &["seats: 3 to 2"]),
+            (|plan| plan.seats = 2, Extras::Keep, &[]),
+            (|plan| plan.terms.policy.max_transfers = 1, Extras::Keep, &[]),
+            (|plan| plan.terms.policy.max_transfers = 5, Extras::Keep, &["policy.max_transfers: 2 to 5"]),
             (
                 |plan| _ = plan.terms.features.insert("pdf".into(), Feature::Flag),
-                ExtraSeats::Keep,
+                Extras::Keep,
                 &["features.pdf: none to true"],
             ),
             (
                 |plan| plan.terms.updates_days = Some(730),
-                ExtraSeats::Keep,
+                Extras::Keep,
                 &["updates_days: 365 to 730", "updates_until: a date to a later date"],
             ),
         ];

@@ -195,3 +195,13 @@ async fn a_search_finds_old_licenses_behind_thousands_of_newer_ones() {
         assert_holds(&customers, json!([{ "external_id": format!("customer-{newest}") }]));
     }
 }
+
+#[tokio::test]
+async fn staff_get_another_role_on_the_command_line() {
+    let shop = Shop::open().await;
+    for (email, role) in [("first@vendor.example", "admin"), ("second@vendor.example", "read-only")] {
+        shop.run(&["staff", "add", email, "--role", role]).await;
+    }
+    shop.run(&["staff", "set-role", "second@vendor.example", "support"]).await;
+    assert_holds(&shop.run(&["staff", "list"]).await, json!([{ "role": "admin" }, { "role": "support" }]));
+}

@@ -6,7 +6,7 @@ use super::facts::Buyer;
 use super::{Grant, Life, pair_up, stricter};
 use crate::domain::dates::{self, DateEvent, SetByHand};
 use crate::domain::license::{License, State};
-use crate::domain::own_terms::ExtraSeats;
+use crate::domain::own_terms::Extras;
 use crate::domain::plan::Plan;
 use crate::domain::seat::UNLIMITED;
 use crate::domain::time::Time;
@@ -146,7 +146,7 @@ impl Holding {
     }
 
     /// As [`License::take_present_terms`], but the quantity that was bought and a live subscription's grace stay.
-    pub fn take_present_terms(&mut self, license: &mut License, plan: &Plan, extra: ExtraSeats, now: Time) {
+    pub fn take_present_terms(&mut self, license: &mut License, plan: &Plan, extra: Extras, now: Time) {
         let had_added_grace = self.applied.own_grace.take().is_some();
         license.take_present_terms(plan, seats(plan.seats, self.applied.quantity), extra, now);
         if self.applied.plan == plan.id {

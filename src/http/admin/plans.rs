@@ -16,7 +16,7 @@ use crate::domain::text::Problem;
 use crate::http::server::caller::Caller;
 use crate::service::App;
 use crate::service::admin_tasks::Task;
-use crate::service::catalog::plan_terms::{self, ExtraSeats, TermsReport};
+use crate::service::catalog::plan_terms::{self, Extras, TermsReport};
 use crate::service::catalog::{products, withdrawing};
 use crate::service::runtime::catalog_cache;
 
@@ -100,7 +100,7 @@ async fn apply_terms(
     Body(how): Body<ApplyTerms>,
 ) -> Answer<TermsReport> {
     caller.lift_deadline();
-    let extra = if how.lower_limits { ExtraSeats::Remove } else { ExtraSeats::Keep };
+    let extra = if how.lower_limits { Extras::Remove } else { Extras::Keep };
     Ok(Json(plan_terms::apply(&admin.app, &admin.actor, &id, extra, how.dry_run).await?))
 }
 

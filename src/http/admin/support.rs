@@ -1,6 +1,7 @@
 //! What support does for one license: a new key, another owner, one more transfer.
 
 use axum::Json;
+use axum::http::StatusCode;
 use axum::response::Response;
 use serde::Deserialize;
 use utoipa::ToSchema;
@@ -17,12 +18,14 @@ use crate::http::server::caller::Caller;
 use crate::service::App;
 use crate::service::admin_tasks::Task;
 use crate::service::licensing::reissuing::{Reissue, Seats};
+use crate::service::notifications::mail::keys;
 use crate::service::runtime::view::LicenseView;
 use crate::service::sales::attaching::{self, AttachReport, Owner};
 
 pub fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::default()
         .routes(routes!(reissue_license))
+        .routes(routes!(mail_key))
         .routes(routes!(grant_transfer))
         .routes(routes!(attach_license, detach_license))
         .routes(routes!(attach_licenses))
@@ -52,6 +55,16 @@ async fn reissue_license(
 ) -> Result<Response, Fault> {
     let how = Reissue { seats: if free_seats { Seats::Free } else { Seats::Keep }, send_mail };
     admin.perform(idempotent, Task::Reissue { license_id, how }).await
+}
+
+/// Mail a license's key
+///
+/// It goes to the license's `email`.
+#[utoipa::path(post, path = "/licenses/{id}/mail", tag = "Licenses", params(("id" = i64, Path)),
+    responses((status = 204, description = "The message is queued.")))]
+async fn mail_key(admin: Admin, Id(id): Id<i64>) -> Result<StatusCode, Fault> {
+    keys::send(&admin.app, &admin.actor, LicenseRef::Id(id)).await?;
+    Ok(StatusCode::NO_CONTENT)
 }
 
 #[derive(Deserialize)]

@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use crate::domain::event::{Actor, EventKind};
 use crate::domain::license::{License, LicenseFilter, LicenseRef, State};
-pub use crate::domain::own_terms::ExtraSeats;
+pub use crate::domain::own_terms::Extras;
 use crate::domain::own_terms::{self, TermChange};
 use crate::domain::seat::SeatQuery;
 use crate::service::licensing::licenses::differences;
@@ -40,7 +40,7 @@ pub struct CountedChange {
 }
 
 /// It commits in parts, and can be cut off and run again. A dry run does the same work, and commits nothing.
-pub async fn apply(app: &App, actor: &Actor, plan: &str, extra: ExtraSeats, dry_run: bool) -> Result<TermsReport> {
+pub async fn apply(app: &App, actor: &Actor, plan: &str, extra: Extras, dry_run: bool) -> Result<TermsReport> {
     let plan = catalog_cache::current(app).await?.plan(plan)?.clone();
     let filter = LicenseFilter { plan: Some(plan.id.clone()), ..LicenseFilter::default() };
     let (mut report, mut counts) = (TermsReport { dry_run, ..TermsReport::default() }, BTreeMap::new());

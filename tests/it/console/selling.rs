@@ -40,8 +40,8 @@ async fn a_plans_terms_are_previewed_and_then_applied() {
     let (plain, generous) = (shop.sell("team").await, shop.sell_with("team", &["--seats", "9"]).await);
     shop.apply("plans = [{ id = 'team', product = 'app', kind = 'perpetual', seats = 5 }]").await;
 
-    assert_says(&admin.page("/admin/plans/team/terms").await, "Seats 3 5 1 Seats 9 5 1");
-    let keeping = admin.page("/admin/plans/team/terms?extra_seats=keep").await;
+    assert_says(&admin.page("/admin/plans/team/terms?extras=remove").await, "Seats 3 5 1 Seats 9 5 1");
+    let keeping = admin.page("/admin/plans/team/terms").await;
     assert_eq!(shop.show(&plain).await["seats"], 3);
     let target = between(keeping.split_once("<footer>").unwrap().1, r#"action=""#, "\"");
     assert_says(&admin.submit(&target, &[]).await, "Applied the terms of team to 1 license.");

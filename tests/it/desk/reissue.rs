@@ -105,3 +105,16 @@ async fn one_more_transfer_and_a_corrected_meter() {
     assert_eq!(shop.fail(&["license", "set-usage", &key, "tudos", "1"]).await, "no such feature");
     assert_eq!(shop.history(&key).await, ["issued", "transfer_granted", "transfer_granted", "usage"]);
 }
+
+#[tokio::test]
+async fn a_key_is_mailed_when_asked_and_no_reissue_happens_if_it_cannot_be() {
+    let shop = open_with("smtp_url = 'smtp://127.0.0.1:1'\nmail_from = 'keys@vendor.example'").await;
+    let (key, unaddressed) = (shop.sell_with("team", &["--email", "it@acme.example"]).await, shop.sell("team").await);
+    let new = shop.run(&["license", "reissue", &key, "--send-mail"]).await;
+    admin(&shop, &format!("POST /licenses/{}/mail", new["id"]), json!({})).await.expect(204);
+    let sent = json!({ "kind": "key", "recipient": "it@acme.example" });
+    assert_holds(&shop.run(&["mail", "log"]).await, json!([sent, sent]));
+
+    assert!(shop.fail(&["license", "reissue", &unaddressed, "--send-mail"]).await.contains("must be an email address"));
+    assert_eq!(shop.show(&unaddressed).await["state"], "active");
+}

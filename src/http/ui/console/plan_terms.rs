@@ -9,12 +9,12 @@ use super::products::PATH;
 use super::session::{Id, Reply, Session};
 use crate::http::server::caller::Caller;
 use crate::http::ui::{Form, Posted, Queried, counted};
-use crate::service::catalog::plan_terms::{self, ExtraSeats, TermsReport};
+use crate::service::catalog::plan_terms::{self, Extras, TermsReport};
 
-const EXTRA_SEATS: &str = "extra_seats";
+const EXTRAS: &str = "extras";
 
-fn extra_seats(query: &Form) -> ExtraSeats {
-    if query.has(EXTRA_SEATS, "keep") { ExtraSeats::Keep } else { ExtraSeats::Remove }
+fn extras(query: &Form) -> Extras {
+    if query.has(EXTRAS, "remove") { Extras::Remove } else { Extras::Keep }
 }
 
 /// `features.export` reads as "Feature export", and `policy.max_transfers` as "Max transfers".
@@ -49,12 +49,12 @@ struct Preview<'a> {
 
 pub async fn preview(session: Session, caller: Caller, Id(id): Id<String>, Queried(query): Queried) -> Reply {
     caller.lift_deadline();
-    let extra = extra_seats(&query);
+    let extra = extras(&query);
     let report = Box::pin(plan_terms::apply(&session.app, &session.actor, &id, extra, true)).await?;
-    let choices = [("", "The plan's seats".to_owned()), ("keep", "Keep extra seats".to_owned())];
-    let chosen = if extra == ExtraSeats::Keep { "keep" } else { "" };
-    let query = Form::default().with(EXTRA_SEATS, chosen);
-    let (path, tabs) = (format!("/admin/plans/{id}"), Tabs::new(&query, EXTRA_SEATS, chosen, choices));
+    let choices = [("", "Keep them".to_owned()), ("remove", "Lower them to the plan's".to_owned())];
+    let chosen = if extra == Extras::Remove { "remove" } else { "" };
+    let query = Form::default().with(EXTRAS, chosen);
+    let (path, tabs) = (format!("/admin/plans/{id}"), Tabs::new(&query, EXTRAS, chosen, choices));
     session.show(
         PATH,
         "Apply the plan's terms",
@@ -64,7 +64,7 @@ pub async fn preview(session: Session, caller: Caller, Id(id): Id<String>, Queri
 
 pub async fn apply(session: Session, caller: Caller, Id(id): Id<String>, Queried(query): Queried, _: Posted) -> Reply {
     caller.lift_deadline();
-    let outcome = Box::pin(plan_terms::apply(&session.app, &session.actor, &id, extra_seats(&query), false)).await;
+    let outcome = Box::pin(plan_terms::apply(&session.app, &session.actor, &id, extras(&query), false)).await;
     session.redirect_with_outcome(PATH, outcome, |report| {
         format!("Applied the terms of {id} to {}.", counted(report.changed, "license"))
     })

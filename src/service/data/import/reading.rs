@@ -229,7 +229,7 @@ fn cell_or<'a>(row: &'a Row<'_>, field: Field, fallback: &'a Option<String>) -> 
 
 fn find_plan<'a>(catalog: &'a Catalog, id: &str) -> Result<&'a Plan, String> {
     let loosely = catalog.plans.values().filter(|plan| plan.id.eq_ignore_ascii_case(id));
-    let unknown = || format!("there is no plan {}; create it first, with `keystead apply`", excerpt(id));
+    let unknown = || format!("there is no plan {}; add it to the catalog first", excerpt(id));
     catalog.plans.get(id).or_else(|| only(loosely)).ok_or_else(unknown)
 }
 
