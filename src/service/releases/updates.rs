@@ -86,12 +86,12 @@ pub async fn check<'a>(app: &'a App, actor: &Actor, inquiry: &'a UpdateRequest<'
         if !found.license.has_read_all_seats() {
             found = Box::pin(look_up::presented_with(app, actor, presented, SeatQuery::named(site, Via::Site))).await?;
         }
-        Box::pin(note_site(app, actor, &found.license, site)).await?;
+        note_site(app, actor, &found.license, site).await?;
     }
-    let Found { mut license, catalog, now } = found;
-    if inquiry.lists_seats {
-        license = seat_lists::with_all(app, license).await?;
+    if inquiry.lists_seats && !found.license.has_read_all_seats() {
+        found.license = Box::pin(seat_lists::with_all(app, found.license)).await?;
     }
+    let Found { license, catalog, now } = found;
     Ok(UpdateCheck { app, inquiry, catalog, license: Some(license), site, now })
 }
 
@@ -101,7 +101,7 @@ async fn note_site(app: &App, actor: &Actor, license: &License, site: &str) -> R
     // An old signature must not turn a seat that can be freed at any time into a site's that has no wait.
     if seat.via == Via::Client && license.stage == Stage::Activated && license.ensure_usable(app.now()).is_ok() {
         let presented = Presented { key: &license.key, product: None };
-        seats::request(app, actor, presented, site, Via::Site, Action::activate("")).await?;
+        Box::pin(seats::request(app, actor, presented, site, Via::Site, Action::activate(""))).await?;
     }
     Ok(())
 }

@@ -42,6 +42,7 @@ async fn licenses_and_the_signing_key_outlive_any_crash() {
 #[tokio::test]
 async fn commands_work_all_at_once_with_the_server_stopped() {
     let host = Host::new();
+    std::fs::create_dir(host.path("the data")).unwrap();
 
     let signing_keys = join_all((0..4).map(|_| host.run(&["signing-key", "show"]))).await;
     assert!(signing_keys.iter().all(|key| *key == signing_keys[0]), "the first use makes one key");
@@ -57,7 +58,7 @@ async fn commands_work_all_at_once_with_the_server_stopped() {
 #[tokio::test]
 async fn the_database_runs_until_its_last_user_ends() {
     let host = Host::new();
-    let mut killed = host.command(&["catalog"]).stdout(std::process::Stdio::null()).spawn().unwrap();
+    let mut killed = host.command(&["signing-key", "rotate"]).stdout(std::process::Stdio::null()).spawn().unwrap();
     eventually("initdb to begin", async || host.path("the data/postgres").read_dir().ok()?.nth(2)).await.unwrap();
     killed.kill().await.unwrap();
 

@@ -70,6 +70,8 @@ async fn a_user_id_without_a_name_gets_a_database() {
         output.stdout
     };
 
+    fs::create_dir(folder.path().join("data")).unwrap();
+    std::os::unix::fs::chown(folder.path().join("data"), Some(uid), Some(0)).unwrap();
     let first = show_key().await;
     apply_fs_group(&folder.path().join("data"));
 
@@ -97,7 +99,7 @@ async fn a_platforms_port_is_served_on_every_address_unless_an_address_is_set() 
 
     let mistaken = on_platform(Host::new(), "http");
     assert!(mistaken.fail(&["serve"]).await.contains("PORT must be a port number"));
-    mistaken.run(&["catalog"]).await;
+    mistaken.apply(CATALOG).await;
     fs::write(mistaken.path("keystead.toml"), format!("listen = '127.0.0.1:{port}'")).unwrap();
     assert_eq!(mistaken.run(&["health", "--config", "keystead.toml"]).await["ready"], true);
 }

@@ -6,7 +6,7 @@ use sqlx::{Connection, PgConnection};
 use super::cluster::Cluster;
 use super::{Report, count, execute, stock};
 use crate::support::process::Host;
-use crate::support::{database, eventually, send, statuses};
+use crate::support::{CATALOG, database, eventually, send, statuses};
 
 #[tokio::test]
 async fn the_forms_of_url_that_psql_takes_reach_the_database() {
@@ -36,7 +36,7 @@ async fn the_forms_of_url_that_psql_takes_reach_the_database() {
 async fn variables_for_another_server_leave_the_built_in_database_alone() {
     let host =
         Host::new().with("PGCHANNELBINDING", "require").with("PGSERVICE", "other").with("PGHOSTADDR", "127.0.0.1");
-    host.run(&["catalog"]).await;
+    host.apply(CATALOG).await;
 }
 
 #[tokio::test]
