@@ -10,6 +10,9 @@ CREATE INDEX licenses_by_email_domain ON licenses ((lower(split_part(email, '@',
 CREATE INDEX customers_by_email_domain ON customers ((lower(split_part(email, '@', 2)) COLLATE "C")) WHERE email <> '';
 CREATE INDEX activations_by_label ON activations (lower(label) text_pattern_ops) WHERE label <> '';
 
+-- Keystead made the customer from a license's email, so none of the vendor's systems knows them by an id.
+ALTER TABLE customers ADD from_email boolean NOT NULL DEFAULT false;
+
 ALTER TABLE products ADD archived boolean NOT NULL DEFAULT false;
 
 -- Machines that started a trial by themselves. A row outlives its license, so that deleting that gives no second trial.

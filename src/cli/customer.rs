@@ -101,7 +101,8 @@ impl Command {
             }
             Self::Erase { whose, yes } => {
                 let customer = find_one(app, whose).await?;
-                let who = output::table(HEADER, [row(&customer)]);
+                let others = privacy::also_covered(app, &customer).await?;
+                let who = output::table(HEADER, [&customer].into_iter().chain(&others).map(row));
                 anyhow::ensure!(yes, "nothing brings the details back; pass --yes to erase those of\n{who}");
                 let erasure = privacy::erase(app, actor, &CustomerRef::Id(customer.id)).await?;
                 let text =

@@ -100,7 +100,7 @@ enum OpenCommand {
     /// Issue, inspect and change licenses
     #[command(subcommand, after_help = "Example:\n  keystead license create --plan pro")]
     License(license::Command),
-    /// Bring in licenses from UpdatePulse Server, a table or an export
+    /// Bring in licenses from UpdatePulse Server, Easy Digital Downloads, a table or an export
     Import(import::Import),
     /// Write licenses as CSV or JSON, in a form that import reads
     Export(export::Export),

@@ -52,14 +52,15 @@ pub async fn insert(
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Among {
     All,
-    WithoutExternalId,
+    /// Those that [`insert_all`] made.
+    FromEmail,
 }
 
 /// For each address, in any letter case, the oldest customer who has it.
 pub async fn by_email(db: impl Db<'_>, emails: &[&str], among: Among) -> Result<Vec<Customer>> {
     let query = sqlx::query_as(
         "SELECT c.* FROM unnest($1::text[]) AS w (email), LATERAL (
-             SELECT * FROM customers WHERE email <> '' AND lower(email) = lower(w.email) AND ($2 OR external_id IS NULL)
+             SELECT * FROM customers WHERE email <> '' AND lower(email) = lower(w.email) AND ($2 OR from_email)
              ORDER BY id + 0 LIMIT 1
          ) AS c",
     );
@@ -69,7 +70,7 @@ pub async fn by_email(db: impl Db<'_>, emails: &[&str], among: Among) -> Result<
 /// Each is a name and an email.
 pub async fn insert_all(db: impl Db<'_>, contacts: &[(&str, &str)], now: Time) -> Result<Vec<Customer>> {
     let query = sqlx::query_as(
-        "INSERT INTO customers (name, email, created_at) SELECT *, $3 FROM unnest($1::text[], $2::text[]) RETURNING *",
+        "INSERT INTO customers (name, email, created_at, from_email) SELECT *, $3, true FROM unnest($1::text[], $2::text[]) RETURNING *",
     );
     let (names, emails): (Vec<_>, Vec<_>) = contacts.iter().copied().unzip();
     query.bind(names).bind(emails).bind(now).fetch_all(db).await

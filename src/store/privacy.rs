@@ -14,7 +14,7 @@ use crate::domain::order::facts::Fact;
 /// The ids of a customer's rows.
 #[derive(Default)]
 pub struct Traces {
-    /// Every customer who has that email.
+    /// From [`same_person`].
     pub customers: Vec<Customer>,
     pub licenses: Vec<i64>,
     /// Deleted licenses whose events name the customer's email.
@@ -34,6 +34,16 @@ impl Traces {
     }
 }
 
+/// The customer, and the others who have their email. Two whom the vendor knows by different ids are two people.
+pub async fn same_person(db: impl Db<'_>, customer: &Customer) -> Result<Vec<Customer>> {
+    let query = sqlx::query_as(
+        "SELECT * FROM customers
+         WHERE id = $1 OR email <> '' AND lower(email) = lower($2) AND ($3::text IS NULL OR external_id IS NULL) ORDER BY id",
+    );
+    let email = Some(&customer.email).filter(|email| email.contains('@'));
+    query.bind(customer.id).bind(email).bind(&customer.external_id).fetch_all(db).await
+}
+
 /// It reads whole tables, which no index is kept for, so call it before taking any lock.
 pub async fn traces(pool: &Pool, customer: &Customer) -> Result<Traces> {
     let email = Some(customer.email.as_str()).filter(|email| email.contains('@'));
@@ -41,9 +51,7 @@ pub async fn traces(pool: &Pool, customer: &Customer) -> Result<Traces> {
     let quoted = email.map(|email| format!("%{}", starts_with(&json_text(&email))));
     let ids = |statement| sqlx::query_scalar::<_, i64>(statement).persistent(false);
 
-    let alike =
-        sqlx::query_as("SELECT * FROM customers WHERE id = $1 OR email <> '' AND lower(email) = lower($2) ORDER BY id");
-    let customers: Vec<Customer> = alike.bind(customer.id).bind(email).fetch_all(pool).await?;
+    let customers = same_person(pool, customer).await?;
     let customer_ids = column(&customers, |customer| customer.id);
     let starts = |member: &str| column(&customer_ids, |id| format!("{{\"{member}\":{id},%"));
     let own = ids("SELECT id FROM licenses WHERE customer_id = ANY ($1)
@@ -100,7 +108,8 @@ pub async fn traces(pool: &Pool, customer: &Customer) -> Result<Traces> {
     Ok(traces)
 }
 
-/// The rows as JSON, by the name of their kind. They hold no secret of the vendor's, and name none of the staff.
+/// The rows as JSON, by the name of their kind. They hold no secret of the vendor's, name none of the staff, and
+/// show nothing of a license that is now somebody else's.
 pub async fn read(pool: &Pool, traces: &Traces) -> Result<Vec<(&'static str, Vec<Value>)>> {
     macro_rules! rows {
         ($select:literal) => {
@@ -115,7 +124,7 @@ pub async fn read(pool: &Pool, traces: &Traces) -> Result<Vec<(&'static str, Vec
             rows!(
                 "SELECT at, kind, license_id, split_part(actor, ':', 1) AS actor,
                           CASE WHEN actor !~ '^(staff|api):' THEN address END AS address, detail
-                   FROM events WHERE id = ANY ($1) ORDER BY id"
+                   FROM events WHERE id = ANY ($1) AND (license_id IS NULL OR license_id = ANY ($2)) ORDER BY id"
             ),
             &traces.events,
         ),
@@ -148,11 +157,11 @@ pub async fn read(pool: &Pool, traces: &Traces) -> Result<Vec<(&'static str, Vec
         ),
         (
             "webhook_deliveries",
-            rows!("SELECT topic, description, created_at, status FROM deliveries WHERE id = ANY ($1) ORDER BY id"),
+            rows!("SELECT topic, created_at, status FROM deliveries WHERE id = ANY ($1) ORDER BY id"),
             &traces.deliveries,
         ),
     ] {
-        let rows = sqlx::query(statement).bind(ids).fetch_all(pool).await?;
+        let rows = sqlx::query(statement).bind(ids).bind(&licenses).fetch_all(pool).await?;
         parts
             .push((name, rows.iter().map(|row| row.try_get::<&RawValue, _>(0).map(deep_json)).collect::<Result<_>>()?));
     }

@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 pub use self::fields::Fields;
 pub use self::item::{Item, Mismatch};
 pub use self::names::{name_slug, other_seat_name, seat_name};
-use super::product::Product;
+use super::product::{Product, ProductDraft};
 use super::text::{self, Problem};
 use super::time::{Time, rfc3339};
 use super::version;
@@ -49,6 +49,22 @@ impl Edd {
         [&self.fields].into_iter().chain(price_id.and_then(|id| self.price_fields.get(id)))
     }
 
+    /// Adds a name that it lacks, while there is room.
+    fn add_name(&mut self, name: &str) {
+        if self.names.len() < MAX_NAMES && self.names.iter().all(|known| name_slug(known) != name_slug(name)) {
+            self.names.push(name.to_owned());
+        }
+    }
+
+    /// For a catalog file's entry, which may know nothing of what an import or a renaming stored.
+    pub fn keep_from(&mut self, stored: &Self) {
+        if self.id == stored.id {
+            let own = std::mem::replace(&mut self.names, stored.names.clone());
+            own.iter().for_each(|name| self.add_name(name));
+            self.bundle |= stored.bundle;
+        }
+    }
+
     pub fn check(&self) -> Result<(), Problem> {
         if self.id < 1 {
             return Err(Problem::new("edd", "must have an id of at least 1"));
@@ -60,6 +76,19 @@ impl Edd {
             return Err(Problem::new("edd", "needs names of 1 to 255 characters, without control characters"));
         }
         self.price_fields.values().chain([&self.fields]).try_for_each(Fields::check)
+    }
+}
+
+impl ProductDraft {
+    /// Plugins in the field go on sending the name that they were built with.
+    pub fn keep_edd_name_of(&mut self, stored: &Product) {
+        let is_renamed = self.name.as_ref().is_some_and(|name| name_slug(name) != name_slug(&stored.name));
+        if is_renamed
+            && stored.edd.is_some()
+            && let Some(edd) = self.edd.get_or_insert_with(|| stored.edd.clone())
+        {
+            edd.add_name(&stored.name);
+        }
     }
 }
 

@@ -51,7 +51,13 @@ pub async fn apply(app: &App, actor: &Actor, file: &CatalogFile) -> Result<Appli
     }
     let new_products: Vec<_> = file.products.iter().map(|(_, (product, _))| product.id.as_str()).collect();
     for (line, plan) in &file.plans {
-        applied.count(*line, products::save_plan_in(&mut change, plan, &new_products).await)?;
+        // Plugins take their level from the price id, which an import may have stored.
+        let mut plan = plan.clone();
+        if plan.terms.edd_price_id.is_none() {
+            plan.terms.edd_price_id =
+                change.catalog.plans.get(&plan.id).and_then(|stored| stored.terms.edd_price_id.clone());
+        }
+        applied.count(*line, products::save_plan_in(&mut change, &plan, &new_products).await)?;
     }
     for (line, key) in &file.api_keys {
         applied.count(*line, api_keys::save(&mut change, key).await)?;
@@ -84,6 +90,10 @@ async fn reconciled(
     if let Some(packaged) = products::contradicted_kind(change, entry).await? {
         warnings.push(format!("line {line}: {} stays a {packaged}, the type of its releases.", entry.id));
         draft.kind = None;
+    }
+    let stored_edd = change.catalog.products.get(&entry.id).and_then(|stored| stored.edd.as_ref());
+    if let (Some(Some(edd)), Some(stored)) = (&mut draft.edd, stored_edd) {
+        edd.keep_from(stored);
     }
     // Leaving `downloads` out ends `public`, but not `licensed`.
     if entry.downloads.is_none() && change.catalog.downloads_setting(&entry.id) == Some(Downloads::Public) {

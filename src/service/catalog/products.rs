@@ -78,6 +78,11 @@ pub(super) async fn contradicted_kind(change: &mut Change<'_>, draft: &ProductDr
 
 /// Whether anything differed.
 pub(in crate::service) async fn save_in(change: &mut Change<'_>, draft: &ProductDraft) -> Result<bool> {
+    let mut draft = draft.clone();
+    if let Some(stored) = change.catalog.products.get(&draft.id) {
+        draft.keep_edd_name_of(stored);
+    }
+    let draft = &draft;
     let changed = insert(change, draft).await? || store::products::update(change.conn(), draft).await?;
     if changed {
         audit_save(change, draft);

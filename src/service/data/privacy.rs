@@ -27,8 +27,7 @@ pub async fn export(app: &App, actor: &Actor, customer: &CustomerRef) -> Result<
     licenses.sort_by_key(|license| license.id);
     let licenses: Vec<_> = licenses.iter().map(|license| LicenseView::new(license, now)).collect();
     let mut document = json!({ "exported_at": now, "customer": customer, "licenses": licenses });
-    document["with_the_same_email"] =
-        traces.customers.iter().filter(|other| other.id != customer.id).map(|other| json!(other)).collect();
+    document["with_the_same_email"] = json!(also_covered(app, &customer).await?);
     for (name, rows) in store::privacy::read(&app.pool, &traces).await? {
         document[name] = rows.into();
     }
@@ -49,6 +48,13 @@ pub async fn export(app: &App, actor: &Actor, customer: &CustomerRef) -> Result<
     );
     change.commit().await?;
     Ok(document)
+}
+
+/// The other customers whom an export or an erasure of this one covers too.
+pub async fn also_covered(app: &App, customer: &Customer) -> Result<Vec<Customer>> {
+    let mut alike = store::privacy::same_person(&app.pool, customer).await?;
+    alike.retain(|other| other.id != customer.id);
+    Ok(alike)
 }
 
 /// How many records of each kind were rid of the customer's details.

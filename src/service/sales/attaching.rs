@@ -66,7 +66,7 @@ pub(in crate::service) async fn attach_new(change: &mut Change<'_>, license: &mu
     // Licensario gives a customer all their licenses, and its users may have chosen any email for themselves.
     let has_licensario =
         change.catalog.api_keys.values().any(|key| key.revoked_at.is_none() && key.grants(Scope::Licensario));
-    let among = if has_licensario { Among::WithoutExternalId } else { Among::All };
+    let among = if has_licensario { Among::FromEmail } else { Among::All };
     let mut known = store::customers::by_email(change.conn(), &[&license.email], among).await?;
     if known.is_empty() {
         known = customers::find_or_add_by_email(change, &[(change.actor.clone(), &*license)], among).await?;
@@ -75,23 +75,22 @@ pub(in crate::service) async fn attach_new(change: &mut Change<'_>, license: &mu
     Ok(())
 }
 
-/// A customer who is known only by their email loses a license that is given another: it has been corrected, or passed on.
+/// For a license that is given another email: it has been corrected, or passed on. It leaves only a customer who was made
+/// from the former email, since no system of the vendor's can be counting on that one.
 pub(in crate::service) async fn follow_email(
     change: &mut Change<'_>,
     before: &License,
     license: &mut License,
 ) -> Result<()> {
-    let has_moved = !license.email.is_empty() && !license.email.eq_ignore_ascii_case(&before.email);
-    let Some(id) = before.customer_id.filter(|_| has_moved && before.customer_external_id.is_none()) else {
+    if license.email.is_empty() || license.email.eq_ignore_ascii_case(&before.email) {
         return Ok(());
-    };
-    let former = store::customers::find(change.conn(), &[&CustomerRef::Id(id)]).await?;
-    if former.iter().any(|customer| !customer.email.is_empty() && customer.email.eq_ignore_ascii_case(&before.email)) {
-        license.check()?;
-        license.set_customer(None);
-        attach_new(change, license).await?;
     }
-    Ok(())
+    license.check()?;
+    let made = store::customers::by_email(change.conn(), &[&before.email], Among::FromEmail).await?;
+    if made.first().is_some_and(|customer| license.customer_id == Some(customer.id)) {
+        license.set_customer(None);
+    }
+    attach_new(change, license).await
 }
 
 #[derive(Debug, Default, Serialize, utoipa::ToSchema)]

@@ -121,12 +121,13 @@ async fn each_role_reaches_only_its_own_routes_and_is_offered_no_others() {
 }
 
 #[tokio::test]
-async fn support_cannot_revoke_in_bulk() {
+async fn support_cannot_revoke_in_bulk_or_by_editing() {
     let shop = Shop::open().await;
     let (key, support) = (shop.sell("team").await, Browser::staff(&shop, "sam@example.com", "support").await);
     let list = support.page("/admin/licenses").await;
     assert!(list.contains(r#"value="suspend""#) && !list.contains(r#"value="revoke""#));
     support.post("/admin/licenses/bulk", &[("action", "revoke"), ("id", "1")]).await.expect(403);
+    support.post("/admin/licenses/1/edit", &[("state", "revoked"), ("seats", "3")]).await.expect(403);
     assert_eq!(shop.show(&key).await["state"], "active");
 }
 

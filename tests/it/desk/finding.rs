@@ -84,10 +84,22 @@ async fn a_license_with_a_new_email_leaves_a_customer_who_is_only_an_email() {
     let shop = open().await;
     let by_email = shop.sell_with("team", &["--email", "a@a.example"]).await;
     let by_id = shop.sell_with("team", &["--email", "b@b.example", "--customer-id", "CUST-2"]).await;
-    for (key, email, owner) in
-        [(&by_email, "A@a.example", 1), (&by_id, "c@c.example", 2), (&by_email, "d@d.example", 3)]
-    {
-        assert_eq!(shop.run(&["license", "edit", key, "--email", email]).await["customer_id"], owner, "{email}");
+    // As Licensario's users are, who need no id of the vendor's.
+    admin(&shop, "POST /customers", json!({ "email": "u@u.example" })).await.expect(201);
+    let user = text(&admin(&shop, "POST /licenses", json!({ "plan": "team", "customer_id": 3 })).await.json(), "/key");
+    for (key, email, owner) in [
+        (&by_email, "A@a.example", Some(1)),
+        (&by_id, "c@c.example", Some(2)),
+        (&user, "v@u.example", Some(3)),
+        (&by_email, "d at d", None),
+        (&by_email, "d@d.example", Some(4)),
+        (&by_email, "u@u.example", Some(5)),
+    ] {
+        assert_eq!(
+            shop.run(&["license", "edit", key, "--email", email]).await["customer_id"].as_i64(),
+            owner,
+            "{email}"
+        );
     }
 }
 

@@ -127,6 +127,8 @@ async fn one_email_is_one_person_and_a_resellers_order_is_not_theirs() {
     shop.run(&["license", "edit", &resold, "--email", "user@example.org", "--name", "", "--company", ""]).await;
     shop.sell_with("team", &["--email", "user@example.org", "--customer-id", "1"]).await;
 
+    let reseller = shop.run(&["customer", "export", "--number", "1"]).await.to_string();
+    assert!(reseller.contains("Quillfeather") && !reseller.contains("user@example.org") && !reseller.contains(&resold));
     assert!(shop.fail(&["customer", "erase", "1", "--yes"]).await.contains("`--number 1` or `--number 3`"));
     let export = shop.run(&["customer", "export", "--number", "3"]).await;
     assert_holds(

@@ -14,9 +14,10 @@ async fn an_edd_id_belongs_to_one_product_and_outlives_other_edits() {
     let taken = admin(&shop, Method::PATCH, "/products/app", json!({ "edd": { "id": 12 } })).await.expect(400);
     assert_eq!(taken.json()["detail"], "edd id 12 belongs to the product kit.");
 
+    let name = admin(&shop, Method::GET, "/products/kit", json!({})).await.json()["name"].clone();
     shop.apply("products = [{ id = 'kit', name = 'Forms' }]").await;
     let product = admin(&shop, Method::GET, "/products/kit", json!({})).await.json();
-    assert_holds(&product, json!({ "edd": { "id": 12, "names": ["Old Forms"] } }));
+    assert_holds(&product, json!({ "edd": { "id": 12, "names": ["Old Forms", name] } }));
     assert_eq!(admin(&shop, Method::PATCH, "/products/kit", product.clone()).await.expect(200).json(), product);
 
     admin(&shop, Method::PATCH, "/products/kit", json!({ "edd": null })).await.expect(200);

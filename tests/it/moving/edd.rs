@@ -215,3 +215,30 @@ async fn the_console_previews_a_shop_and_an_update() {
         assert_says(&admin.follow(admin.upload("/admin/import", &fields, file.as_bytes()).await).await, done);
     }
 }
+
+#[tokio::test]
+async fn editing_what_was_imported_changes_nothing_for_the_plugins() {
+    let shop = Shop::open().await;
+    import(&shop, SHOP, &[]).await;
+    let (tier, bundle) = (shop.show("team").await, shop.show("suite").await);
+    let catalog = format!(
+        "products = [{{ id = 'charts', name = 'Graphs', edd = {{ id = 20 }} }}, {{ id = {}, edd = {{ id = 30 }} }}]
+         plans = [{{ id = {}, product = 'charts', kind = 'subscription', grace_days = 3 }}]",
+        bundle["product"], tier["plan"]
+    );
+    assert_eq!([shop.apply(&catalog).await["changed"].clone(), shop.apply(&catalog).await["changed"].clone()], [2, 0]);
+    let by_title = shop.get("/?edd_action=check_license&license=team&item_name=Creme+Charts&url=team.example").await;
+    assert_holds(&by_title.json(), json!({"license": "valid", "price_id": "2"}));
+    assert_holds(&ask(&shop, "activate", "suite", 30, "a.example").await, json!({"error": "license_not_activable"}));
+}
+
+#[tokio::test]
+async fn an_update_names_a_replaced_key_and_a_bundles_parts_follow_it() {
+    let shop = Shop::open().await;
+    import(&shop, SHOP, &[]).await;
+    let bundle = "'suite','inactive',30,NULL,906,0,'2029-03-06 09:30:00',1924991999";
+    let changed = bundle.replace("inactive", "disabled").replace("1924991999", "2524607999");
+    let report = import(&shop, &edited(SHOP, &[("'plain'", "'plain-2'"), (bundle, &changed)]), &["--update"]).await;
+    assert_lists(&report["warnings"], "unless you revoke them (1): plain.");
+    assert_holds(&shop.show("part").await, json!({"state": "blocked", "expires_at": "2049-12-31T23:59:59Z"}));
+}

@@ -143,7 +143,7 @@ impl Joining<'_> {
             names.join(SITE_SEPARATOR)
         };
         // Every other status only repeats what the date and the sites say.
-        let is_disabled = matches!(&*license.status, "disabled" | "revoked");
+        let is_disabled = [license].into_iter().chain(parent).any(|it| matches!(&*it.status, "disabled" | "revoked"));
         Ok([
             id.to_string(),
             license.key.to_string(),
@@ -181,11 +181,12 @@ impl Joining<'_> {
     }
 }
 
-/// Whether a part of a bundle is for life is up to the bundle.
+/// A part runs at least as long as its bundle, and is for life only if that is.
 fn expiry(license: &StoredLicense, parent: Option<&StoredLicense>) -> Result<String, String> {
     let seconds = match parent {
         Some(parent) if parent.expiration == 0 || license.expiration == 0 => parent.expiration,
-        _ => license.expiration,
+        Some(parent) => parent.expiration.max(license.expiration),
+        None => license.expiration,
     };
     match DateTime::from_timestamp(seconds, 0) {
         _ if seconds == 0 => Ok("lifetime".to_owned()),

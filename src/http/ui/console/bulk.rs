@@ -6,7 +6,8 @@ use axum::http::StatusCode;
 
 use super::licenses::PATH;
 use super::session::{self, Reply, Session};
-use crate::domain::license::{License, LicenseRef};
+use crate::domain::license::{License, LicenseRef, State};
+use crate::domain::refusal::Refusal;
 use crate::domain::staff::Permission;
 use crate::domain::text_enum;
 use crate::http::ui::{self, Failure, Form, Posted, Queried, counted};
@@ -69,7 +70,15 @@ pub async fn apply(session: Session, Queried(query): Queried, Posted(form): Post
             Bulk::Revoke => licenses::revoke(app, actor, license, None).await,
         };
         reasons.insert(match outcome {
+            Ok(license) if action == Bulk::Resume && license.has_run_out(session.now) => {
+                "The license has expired, and needs renewing.".to_owned()
+            }
             Ok(_) => continue,
+            Err(Error::Refused(Refusal::Revoked))
+                if session.license(id).await.is_ok_and(|it| it.state == State::Blocked) =>
+            {
+                "The license is blocked; edit its status to lift that.".to_owned()
+            }
             Err(Error::NotFound(_)) => "The license was deleted.".to_owned(),
             Err(error) => ui::reason(error)?,
         });

@@ -6,12 +6,13 @@ use super::doubts;
 use super::labels::{self, Choices};
 use super::license::path;
 use super::licenses::PATH;
-use super::session::{Id, Reply, Session};
+use super::session::{self, Id, Reply, Session};
 use crate::domain::customer::CustomerRef;
 use crate::domain::license::{License, LicenseRef, State};
 use crate::domain::license_edit::LicenseEdit;
 use crate::domain::plan::Plan;
 use crate::domain::seat::{SeatLimit, SeatQuery, UNLIMITED};
+use crate::domain::staff::Permission;
 use crate::domain::staff::Permission;
 use crate::domain::time::{self, Time};
 use crate::http::ui::{Form, Posted, Queried, ShowTime, counted};
@@ -167,6 +168,9 @@ pub async fn edit_form(session: Session, Id(id): Id) -> Reply {
 pub async fn edit(session: Session, Id(id): Id, Posted(mut form): Posted) -> Reply {
     form.required("seats");
     let edit = differences(&Form::decode(form.get("was").as_bytes())?, &mut form);
+    if edit.state == Some(State::Revoked) {
+        session::ensure(session.staff.role, Permission::Sell)?;
+    }
     doubt(&mut form, &edit, session.now);
     match form.submit(licenses::edit(&session.app, &session.actor, LicenseRef::Id(id), |_| Ok(edit.clone()))).await? {
         Some(license) => Ok(session.page.done(&path(id), &format!("The license is saved. {}", dates(&license)))),

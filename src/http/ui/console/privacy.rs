@@ -24,11 +24,18 @@ struct Confirmation<'a> {
     form: &'a Form,
     path: String,
     customer: Customer,
+    others: Vec<Customer>,
 }
 
 async fn confirmation(session: &Session, id: i64, form: &Form) -> Reply {
     let customer = customers::find(&session.app, &CustomerRef::Id(id)).await?;
-    session.show_form(PATH, "Erase personal details", form, &Confirmation { session, form, path: path(id), customer })
+    let others = privacy::also_covered(&session.app, &customer).await?;
+    session.show_form(
+        PATH,
+        "Erase personal details",
+        form,
+        &Confirmation { session, form, path: path(id), customer, others },
+    )
 }
 
 pub async fn erase_form(session: Session, Id(id): Id) -> Reply {

@@ -139,6 +139,9 @@ pub async fn licenses(
     }
     let findings = reader.await.map_err(Error::internal)?;
     let findings = findings.map_err(|error| text::Problem { field: "file", message: error.to_string() })?;
+    if let Some(updating) = &mut updating {
+        updating.finish(&mut change).await?;
+    }
     report.updated = updating.as_ref().map_or(0, |updating| updating.updated);
     report.skipped = report.skipped + findings.repeats - report.updated;
     (report.bad_rows, report.problems, report.file) = (findings.bad_rows, findings.problems, findings.summary);

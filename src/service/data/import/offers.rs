@@ -155,8 +155,9 @@ impl Drafting<'_> {
             _ => paid.iter().copied().find(|plan| plan.id.starts_with(&wanted)),
         };
         let chosen = self.chosen_plan().filter(|plan| plan.product == product);
-        let chosen_first = chosen.filter(|plan| fits(plan) || offer.price_id.is_none());
-        if let Some(plan) = chosen_first.or(known).or(chosen) {
+        // A plan with another price id, or none, would change what a tier's plugins are told.
+        let chosen = chosen.filter(|plan| fits(plan) || offer.price_id.is_none());
+        if let Some(plan) = chosen.or(known) {
             return plan.clone();
         }
         let currency = self.shop.currency.clone().filter(|code| check_currency(code).is_ok());

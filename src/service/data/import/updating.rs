@@ -1,6 +1,6 @@
 //! Brings licenses that an earlier import stored up to date with a later file.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use serde_json::json;
 
@@ -22,6 +22,10 @@ pub struct Updating {
     /// Keys that are here, but that no import of this kind brought.
     pub foreign: u64,
     conflicts: u64,
+    listed_keys: Vec<String>,
+    listed_products: BTreeSet<String>,
+    /// Keys of an earlier import that the file lacks.
+    missing: Vec<String>,
     first_conflicts: Vec<(String, Vec<Part>)>,
 }
 
@@ -36,6 +40,8 @@ impl Updating {
     ) -> Result<()> {
         let keys: Vec<_> = licenses.iter().map(|license| fold_key(&license.key)).collect();
         let mut earlier = store::imports::last_said(change.conn(), &keys).await?;
+        self.listed_keys.extend(keys.iter().cloned());
+        self.listed_products.extend(licenses.iter().map(|license| license.product.clone()));
         let mut differing = HashMap::new();
         for (listed, key) in std::mem::take(licenses).into_iter().zip(keys) {
             match earlier.remove(&key) {
@@ -78,6 +84,13 @@ impl Updating {
         Ok(())
     }
 
+    /// The shop may have replaced a key that leaked. Only a person can tell that from a file that is partial.
+    pub async fn finish(&mut self, change: &mut Change<'_>) -> Result<()> {
+        let products: Vec<_> = self.listed_products.iter().map(String::as_str).collect();
+        self.missing = store::imports::keys_not_among(change.conn(), &self.listed_keys, &products).await?;
+        Ok(())
+    }
+
     fn add_conflict(&mut self, license: &License, kept: Vec<Part>) {
         self.conflicts += u64::from(!kept.is_empty());
         if !kept.is_empty() && self.first_conflicts.len() < CONFLICTS_NAMED {
@@ -102,7 +115,14 @@ impl Updating {
         ];
         let counts =
             counts.into_iter().filter(|(_, count)| *count > 0).map(|(what, count)| format!("{what}: {count}."));
-        self.first_conflicts.iter().map(conflict).chain(counts)
+        let missing = (!self.missing.is_empty()).then(|| {
+            let first = self.missing[..self.missing.len().min(CONFLICTS_NAMED)].join(", ");
+            format!(
+                "Keys that the shop no longer lists, which go on working unless you revoke them ({}): {first}.",
+                self.missing.len()
+            )
+        });
+        self.first_conflicts.iter().map(conflict).chain(counts).chain(missing)
     }
 }
 
