@@ -13,7 +13,6 @@ use crate::domain::license_edit::LicenseEdit;
 use crate::domain::plan::Plan;
 use crate::domain::seat::{SeatLimit, SeatQuery, UNLIMITED};
 use crate::domain::staff::Permission;
-use crate::domain::staff::Permission;
 use crate::domain::time::{self, Time};
 use crate::http::ui::{Form, Posted, Queried, ShowTime, counted};
 use crate::service::licensing::issuing::{self, NewLicense};
