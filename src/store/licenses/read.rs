@@ -12,10 +12,12 @@ use crate::store::{Conn, Db, Result, customers};
 
 /// The license of each folded key with the seats that are asked for, and the catalog's revision if any was found.
 pub async fn look_up(db: impl Db<'_>, wanted: &[(&str, &SeatQuery)], now: Time) -> Result<(Vec<Option<License>>, i64)> {
+    // In a select list, `unnest` streams its rows, where in `FROM` it would store them first.
     let rows = sqlx::query(select!(
         ", w.place, (SELECT catalog_revision FROM instance)
-         FROM (SELECT *, $5::timestamptz AS now FROM unnest($1::text[], $2::int[], $3::text[], $4::text[])
-               WITH ORDINALITY AS sent (key, list_up_to, name, site, place)) AS w,
+         FROM (SELECT unnest($1::text[]) AS key, unnest($2::int[]) AS list_up_to, unnest($3::text[]) AS name,
+                      unnest($4::text[]) AS site, generate_series(1, cardinality($1)::bigint) AS place,
+                      $5::timestamptz AS now) AS w,
               LATERAL (SELECT * FROM licenses WHERE key_folded = w.key OFFSET 0) AS l"
     ))
     .bind(column(wanted, |(key, _)| *key))
