@@ -1,11 +1,8 @@
 -- wrk's side of the feed benchmark. Arguments: the number of licenses, and the version that every reply must offer.
 
-local threads, licenses, marker = {}, nil, nil
+dofile(debug.getinfo(1, "S").source:match("^@(.*/)") .. "tally.lua")
 
-function setup(thread)
-  table.insert(threads, thread)
-  thread:set("thread_number", #threads)
-end
+local licenses, marker
 
 function init(arguments)
   licenses, marker, wrong = tonumber(arguments[1]), 'version: "' .. arguments[2] .. '"', 0
@@ -22,12 +19,4 @@ function response(status, _, body)
   if status ~= 200 or not body:find(marker, 1, true) then
     wrong = wrong + 1
   end
-end
-
-function done(summary)
-  local bad = summary.errors.connect + summary.errors.read + summary.errors.write + summary.errors.timeout
-  for _, thread in ipairs(threads) do
-    bad = bad + thread:get("wrong")
-  end
-  print(string.format('{"replies":%d,"wrong":%d,"microseconds":%d}', summary.requests, bad, summary.duration))
 end

@@ -2,12 +2,7 @@
 -- Arguments: the scenario, the number of licenses, a seed, the API secret, the file of signatures.
 -- With a key after those, every request is for that license, and the number is that of its seats.
 
-local threads = {}
-
-function setup(thread)
-  table.insert(threads, thread)
-  thread:set("thread_number", #threads)
-end
+dofile(debug.getinfo(1, "S").source:match("^@(.*/)") .. "tally.lua")
 
 local PRODUCT, GROUPS = "bench-plugin", 1000
 local format = string.format
@@ -108,14 +103,4 @@ function response(status, _, body)
   if status ~= 200 or not body:find(marker, 1, true) then
     wrong = wrong + 1
   end
-end
-
-function done(summary, latency)
-  local errors = summary.errors
-  local bad = errors.connect + errors.read + errors.write + errors.timeout
-  for _, thread in ipairs(threads) do
-    bad = bad + thread:get("wrong")
-  end
-  print(format('{"replies":%d,"wrong":%d,"microseconds":%d,"p50":%d,"p99":%d}',
-    summary.requests, bad, summary.duration, latency:percentile(50), latency:percentile(99)))
 end

@@ -1,10 +1,8 @@
 -- Sends each thread's share of the purchases that stores.py has signed, and counts replies other than 200.
-local threads, purchases = {}, nil
 
-function setup(thread)
-  thread:set("thread_number", #threads)
-  table.insert(threads, thread)
-end
+dofile(debug.getinfo(1, "S").source:match("^@(.*/)") .. "tally.lua")
+
+local purchases
 
 function init(arguments)
   wrong, purchases = 0, io.lines(arguments[1] .. thread_number)
@@ -22,10 +20,4 @@ end
 
 function response(status)
   if status ~= 200 then wrong = wrong + 1 end
-end
-
-function done(summary)
-  local total = 0
-  for _, thread in ipairs(threads) do total = total + thread:get("wrong") end
-  print(string.format('{"replies":%d,"wrong":%d,"microseconds":%d}', summary.requests, total, summary.duration))
 end

@@ -42,7 +42,7 @@ def purchase(now: int) -> str:
 
 def rate(rig: Rig, seconds: int) -> float:
     before, now = int(rig.sql(SOLD)), int(time.time())
-    for thread in range(THREADS):
+    for thread in range(1, THREADS + 1):
         with (rig.folder / f"purchases{thread}").open("w") as file:
             file.writelines(purchase(now) for _ in range(seconds * HIGHEST_RATE // THREADS))
     rig.sql("CHECKPOINT")

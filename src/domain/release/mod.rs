@@ -3,6 +3,7 @@
 pub mod app_version;
 mod coverage;
 mod file;
+pub mod joining;
 mod platform;
 mod rollout;
 

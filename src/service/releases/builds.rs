@@ -4,8 +4,7 @@ use super::files::{self, Progress};
 use super::publishing::{self, Terms};
 use crate::domain::event::EventKind;
 use crate::domain::product::Product;
-use crate::domain::release::app_version::AppVersion;
-use crate::domain::release::{Channel, MAX_NOTES, Os, Release, ReleaseFile, Role};
+use crate::domain::release::{MAX_NOTES, Os, Release, ReleaseFile, Role, joining};
 use crate::domain::text::{Problem, make_storable};
 use crate::formats::desktop::build::Build;
 use crate::formats::desktop::names;
@@ -52,9 +51,10 @@ pub(super) async fn publish_in(
         }
     }
     let new_files: Vec<_> = added.iter().map(|(file, _)| file).collect();
-    ensure_fresh(&releases, &release.version, &new_files)?;
+    joining::ensure_fresh(&releases, &release.version, &new_files).map_err(Error::Conflict)?;
     if let Some(former) = former.as_ref().filter(|_| terms.channel.is_none()) {
-        release.channel = joint_channel(former, channel, &new_files)?;
+        let names_beta = |name: &str| names::track_in(name).is_some();
+        release.channel = joining::joint_channel(former, channel, &new_files, names_beta).map_err(Error::Conflict)?;
     }
     if !allow_unsigned {
         ensure_signed(product, &release.files, &new_files)?;
@@ -73,45 +73,6 @@ pub(super) async fn publish_in(
         files::add(change, &mut release, file, bytes, progress).await?;
     }
     publishing::finish(change, EventKind::ReleasePublished, release).await
-}
-
-/// The channel of a release to which a build for `built_for` is added.
-fn joint_channel(former: &Release, built_for: Channel, added: &[&ReleaseFile]) -> Result<Channel> {
-    let is_built_as_beta = |file: &ReleaseFile| match &file.role {
-        Role::Sparkle(item) => item.is_beta,
-        Role::Velopack { channel, .. } => names::track_in(channel).is_some(),
-        _ => false,
-    };
-    // Velopack's feeds keep its channels apart.
-    let shares_feed = |file: &&ReleaseFile| matches!(file.role, Role::Sparkle(_) | Role::Electron { .. });
-    let is_prerelease = AppVersion::parse(&former.version).is_some_and(|version| version.is_prerelease());
-    match (former.channel, built_for) {
-        (Channel::Stable, Channel::Beta) if !is_prerelease && added.iter().any(shares_feed) => {
-            let advice = "give the beta a version of its own, or name the channel for both";
-            Err(Error::Conflict(format!("{} is stable, and this build is a beta; {advice}", former.version)))
-        }
-        (Channel::Beta, Channel::Stable) => {
-            let finishes =
-                former.files.iter().any(is_built_as_beta) && added.iter().any(|file| file.role.updater().is_some());
-            Ok(if finishes { Channel::Stable } else { Channel::Beta })
-        }
-        (channel, _) => Ok(channel),
-    }
-}
-
-/// Tauri's archive for Macs has no version in its name. An old one would be installed again at every check.
-fn ensure_fresh(releases: &[Release], version: &str, added: &[&ReleaseFile]) -> Result<()> {
-    for file in added.iter().filter(|file| names::tauri_bundle(&file.name) == Some("app")) {
-        let holds =
-            |other: &&Release| other.version != version && other.files.iter().any(|old| old.digests == file.digests);
-        if let Some(other) = releases.iter().find(holds) {
-            return Err(Error::Conflict(format!(
-                "{} is left over from version {}; build it again",
-                file.name, other.version
-            )));
-        }
-    }
-    Ok(())
 }
 
 /// A build whose signing was skipped would be published without a word, and update nobody.

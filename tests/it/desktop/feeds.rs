@@ -89,3 +89,17 @@ async fn a_reissue_ends_the_links_that_the_old_key_got() {
         assert_eq!((shop.get(leaked).await.status, shop.get(&fresh).await.status), (403, 200), "{leaked}");
     }
 }
+
+#[tokio::test]
+async fn an_electron_link_names_the_processor_as_node_does() {
+    let shop = open().await;
+    let key = shop.sell("paint").await;
+    for (version, name, platform) in
+        [("1.0.0", "Paint-arm64-mac.zip", "/macos-arm64/"), ("1.1.0", "Paint-x64-mac.zip", "/macos-x64/")]
+    {
+        shop.run(&publish(&build("latest-mac.yml", version, name, name.as_bytes()))).await;
+        let link = text(&feed(&shop, &key, "latest-mac").await, "/files/0/url");
+        assert!(link.contains(platform), "{link}");
+        assert_eq!(shop.get(&link).await.expect(200).body, name.as_bytes());
+    }
+}
