@@ -108,3 +108,11 @@ pub async fn unattached_licenses(db: impl Db<'_>, after: i64, limit: i64) -> Res
     );
     query.bind(after).bind(limit).fetch_all(db).await
 }
+
+/// Whether [`insert_all`] made the customer, and they have this email. An empty one matches any.
+pub async fn is_made_from(db: impl Db<'_>, id: i64, email: &str) -> Result<bool> {
+    let query = sqlx::query_scalar(
+        "SELECT EXISTS (SELECT FROM customers WHERE id = $1 AND from_email AND ($2 = '' OR lower(email) = lower($2)))",
+    );
+    query.bind(id).bind(email).fetch_one(db).await
+}

@@ -128,9 +128,10 @@ pub async fn remember(conn: &mut Conn, said: &[(String, Said)]) -> Result<()> {
 /// The keys of these products that an import remembered and that still run, but are not among `folded_keys`.
 pub async fn keys_not_among(conn: &mut Conn, folded_keys: &[String], products: &[&str]) -> Result<Vec<String>> {
     let query = sqlx::query_scalar(
-        "SELECT key FROM (SELECT key_folded FROM imported_keys EXCEPT SELECT unnest($1::text[]) COLLATE \"C\") AS missing,
-             LATERAL (SELECT * FROM licenses WHERE key_folded = missing.key_folded OFFSET 0) AS l
-         WHERE product = ANY ($2) AND state = 'active' ORDER BY id",
+        r#"SELECT key FROM (SELECT key_folded FROM imported_keys EXCEPT SELECT unnest($1::text[]) COLLATE "C") AS missing,
+               LATERAL (SELECT * FROM licenses WHERE id = (
+                   SELECT coalesce(retired_from, id) FROM licenses WHERE key_folded = missing.key_folded) OFFSET 0) AS l
+           WHERE product = ANY ($2) AND state = 'active' ORDER BY id"#,
     );
     query.bind(folded_keys).bind(products).fetch_all(conn).await
 }

@@ -34,14 +34,11 @@ impl Traces {
     }
 }
 
-/// The customer, and the others who have their email. Two whom the vendor knows by different ids are two people.
+/// The customer, and the others who have their email. Mail and orders know a person by nothing else.
 pub async fn same_person(db: impl Db<'_>, customer: &Customer) -> Result<Vec<Customer>> {
-    let query = sqlx::query_as(
-        "SELECT * FROM customers
-         WHERE id = $1 OR email <> '' AND lower(email) = lower($2) AND ($3::text IS NULL OR external_id IS NULL) ORDER BY id",
-    );
-    let email = Some(&customer.email).filter(|email| email.contains('@'));
-    query.bind(customer.id).bind(email).bind(&customer.external_id).fetch_all(db).await
+    let query =
+        sqlx::query_as("SELECT * FROM customers WHERE id = $1 OR email <> '' AND lower(email) = lower($2) ORDER BY id");
+    query.bind(customer.id).bind(Some(&customer.email).filter(|email| email.contains('@'))).fetch_all(db).await
 }
 
 /// It reads whole tables, which no index is kept for, so call it before taking any lock.

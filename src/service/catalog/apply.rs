@@ -93,7 +93,11 @@ async fn reconciled(
     }
     let stored_edd = change.catalog.products.get(&entry.id).and_then(|stored| stored.edd.as_ref());
     if let (Some(Some(edd)), Some(stored)) = (&mut draft.edd, stored_edd) {
+        let says_bundle = edd.bundle;
         edd.keep_from(stored);
+        if edd.bundle != says_bundle {
+            warnings.push(format!("line {line}: {} stays a bundle; only the admin API can end that.", entry.id));
+        }
     }
     // Leaving `downloads` out ends `public`, but not `licensed`.
     if entry.downloads.is_none() && change.catalog.downloads_setting(&entry.id) == Some(Downloads::Public) {

@@ -86,8 +86,9 @@ pub(in crate::service) async fn follow_email(
         return Ok(());
     }
     license.check()?;
-    let made = store::customers::by_email(change.conn(), &[&before.email], Among::FromEmail).await?;
-    if made.first().is_some_and(|customer| license.customer_id == Some(customer.id)) {
+    if let Some(id) = license.customer_id
+        && store::customers::is_made_from(change.conn(), id, &before.email).await?
+    {
         license.set_customer(None);
     }
     attach_new(change, license).await

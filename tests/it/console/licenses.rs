@@ -139,11 +139,11 @@ async fn a_customer_gathers_licenses_that_follow_their_name() {
 async fn a_bulk_resume_counts_only_licenses_that_then_run() {
     let shop = Shop::open().await;
     let admin = Browser::admin(&shop).await;
-    shop.sell_with("monthly", &["--expires-at", "2029-01-01"]).await;
+    shop.run(&["license", "suspend", &shop.sell_with("monthly", &["--expires-at", "2029-01-01"]).await]).await;
     shop.run(&["license", "edit", &shop.sell("team").await, "--state", "blocked"]).await;
     let page = admin.submit("/admin/licenses/bulk", &[("action", "resume"), ("id", "1"), ("id", "2")]).await;
     assert_says(
         &page,
-        "Resumed 0 licenses. Skipped 2, listed below. The license has expired, and needs renewing. The license is blocked",
+        "Resumed 0 licenses. Skipped 2, listed below. The license is blocked; edit its status to lift that. The license is not suspended now, but has expired.",
     );
 }

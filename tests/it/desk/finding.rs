@@ -93,6 +93,7 @@ async fn a_license_with_a_new_email_leaves_a_customer_who_is_only_an_email() {
         (&user, "v@u.example", Some(3)),
         (&by_email, "d at d", None),
         (&by_email, "d@d.example", Some(4)),
+        (&by_email, "", Some(4)),
         (&by_email, "u@u.example", Some(5)),
     ] {
         assert_eq!(

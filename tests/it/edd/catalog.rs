@@ -40,7 +40,10 @@ async fn the_consoles_forms_keep_the_edd_id_and_the_price_id() {
     let mut plan = vec![("product", "kit"), ("kind", "subscription"), ("currency", "USD"), ("edd_price_id", "2")];
     let numbers = "price seats duration_days max_transfers check_interval_days warn_after_days max_offline_days";
     plan.extend(numbers.split(' ').map(|name| (name, "7")));
-    assert!(browser.page("/admin/plans/yearly/edit").await.contains(r#"name="edd_price_id""#));
+    let form = browser.page("/admin/plans/yearly/edit").await;
+    assert!(
+        form.split("<input").any(|input| input.contains(r#"name="edd_price_id""#) && input.contains(r#"value="2""#))
+    );
     browser.submit("/admin/plans/yearly/edit", &plan).await;
     let reply = ask(&shop, "activate_license", &shop.sell("yearly").await, &[]).await;
     assert_holds(&reply, json!({ "license": "valid", "item_name": "Renamed", "license_limit": 7, "price_id": "2" }));

@@ -71,7 +71,7 @@ pub async fn apply(session: Session, Queried(query): Queried, Posted(form): Post
         };
         reasons.insert(match outcome {
             Ok(license) if action == Bulk::Resume && license.has_run_out(session.now) => {
-                "The license has expired, and needs renewing.".to_owned()
+                "The license is not suspended now, but has expired.".to_owned()
             }
             Ok(_) => continue,
             Err(Error::Refused(Refusal::Revoked))
