@@ -47,26 +47,25 @@ async fn a_transfer_is_granted_and_a_meter_corrected() {
 async fn licenses_are_attached_one_by_one_or_all_by_email() {
     let shop = Shop::open().await;
     let (support, admin) = (support(&shop).await, Browser::admin(&shop).await);
-    let mut keys = Vec::new();
-    for email in ["mia@holt.example", "mia@holt.example", "bo@roe.example", "n/a"] {
-        keys.push(shop.sell("team").await);
-        shop.run(&["license", "edit", keys.last().unwrap(), "--email", email]).await;
-    }
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let rows = "A,team,mia@holt.example\nB,team,mia@holt.example\nC,team,bo@roe.example\nD,team,n/a\n";
+    std::fs::write(&file, format!("key,plan,email\n{rows}")).unwrap();
+    shop.run(&["import", file.path().to_str().unwrap()]).await;
     let attach = async |id, to| support.submit(&format!("/admin/licenses/{id}/attach"), &[("customer", to)]).await;
     assert_says(&attach(4, "email").await, "Nothing was changed. Email must be an email address.");
     assert_says(&attach(1, "email").await, "Customer number: none → 1");
     assert_says(&support.page("/admin/licenses/2/attach").await, "mia@holt.example Attach");
     attach(2, "1").await;
-    assert_eq!(shop.show(&keys[1]).await["customer_id"], 1);
+    assert_eq!(shop.show("B").await["customer_id"], 1);
     attach(2, "nobody").await;
 
     assert_says(
         &admin.page("/admin/customers/attach").await,
         "Licenses to attach 2 Skipped: the email is no address 1",
     );
-    assert_eq!(shop.show(&keys[1]).await["customer_id"], Value::Null);
+    assert_eq!(shop.show("B").await["customer_id"], Value::Null);
     assert_says(&admin.submit("/admin/customers/attach", &[]).await, "Attached 2 licenses.");
-    assert_eq!(shop.show(&keys[1]).await["customer_id"], 1);
+    assert_eq!(shop.show("B").await["customer_id"], 1);
 }
 
 #[tokio::test]
