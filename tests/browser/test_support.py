@@ -61,8 +61,8 @@ def test_a_machine_is_found_by_name_and_gets_one_more_transfer(server: Server, s
 
 def test_a_meter_is_corrected_and_the_license_attached(server: Server, support: Page) -> None:
     server.apply(METERED)
-    key = server.run("license", "create", "--plan", "metered")["key"]
-    server.run("license", "edit", key, "--email", "it@meter.example")
+    key = server.run("license", "create", "--plan", "metered", "--email", "it@meter.example")["key"]
+    server.run("license", "detach", key)
     find(support, "meter.example", key)
     follow(support, "Correct a meter")
     support.get_by_label("Used", exact=True).fill("7")
