@@ -10,8 +10,8 @@ use crate::service::{App, Result};
 use crate::store;
 
 const MAX_WAITING: usize = 50_000;
-/// Once a second, this is enough for seven million seats an hour, and a burst takes little from the requests.
-const STORED_AT_ONCE: usize = 2000;
+/// Once a second, this is enough for 1.8 million seats an hour, and a burst takes little from the requests.
+const STORED_AT_ONCE: usize = 500;
 
 fn waiting(app: &App) -> MutexGuard<'_, BTreeMap<(i64, String), Time>> {
     app.sightings.lock().unwrap_or_else(PoisonError::into_inner)
