@@ -69,10 +69,17 @@ async fn a_role_with_few_connections_is_served_and_one_with_none_is_told_why() {
     let node = host.serve().await;
     assert!(node.log().contains("CONNECTION LIMIT allows 5"));
 
-    // After a burst has taken them all, the node leaves some to the command line.
-    join_all((0..80).map(|n| send(node.api.engine("activate", &key, &format!("m{}", n % 2))))).await;
+    // After a burst has taken them all, the node leaves some to the command line. On a busy machine a burst may arrive
+    // too slowly to reach the limit, so it is sent again.
     let held = "pg_stat_activity WHERE usename = 'shop'";
-    eventually("idle connections to close", async || (count(&admin, held).await <= 3).then_some(())).await;
+    eventually("a burst to leave connections free", async || {
+        let burst =
+            (0..80).map(|n| send(node.api.engine(["activate", "validate"][n % 2], &key, &format!("m{}", n / 2 % 2))));
+        join_all(burst).await;
+        let closed = eventually("idle connections to close", async || (count(&admin, held).await <= 3).then_some(()));
+        tokio::time::timeout(std::time::Duration::from_secs(8), closed).await.ok()
+    })
+    .await;
 
     // One connection must pass between the pools for every kind of request to be answered.
     let end_sessions = "SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity WHERE usename = 'shop'";
