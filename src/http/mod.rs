@@ -70,7 +70,7 @@ fn router(app: &App) -> Router {
 fn unrouted(
     app: &App,
 ) -> impl Service<Request, Response = Response, Error = Infallible, Future: Send> + Clone + Send + Sync + use<> {
-    let edd = edge::wrap(app, edd::routes(), Rejection::into_problem).with_state(app.clone());
+    let edd = edge::wrap_handler(app, "edd", edd::answer, Rejection::into_problem);
     let home = edge::wrap(app, Router::new().route("/", get(redirect_to_portal)), Rejection::into_text);
     let missing = edge::wrap_fallback(app, not_found);
     let readable = missing.clone().layer(layers::any_origin());
@@ -79,9 +79,10 @@ fn unrouted(
         let shared = shared.clone();
         async move {
             let (app, edd, home, readable, missing) = &*shared;
-            let router = if edd::claims(app, &mut request).await {
-                edd
-            } else if request.uri().path() == "/" {
+            if edd::claims(app, &mut request).await {
+                return edd.clone().oneshot(request).await;
+            }
+            let router = if request.uri().path() == "/" {
                 home
             } else if request.uri().path().split('/').nth(1) == Some("v1") {
                 readable

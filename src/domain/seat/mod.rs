@@ -13,6 +13,8 @@ use super::{site, text_enum};
 
 /// How exact a seat's last-seen time is. A finer one would turn every check into a write.
 const LAST_SEEN_STEP: chrono::TimeDelta = chrono::TimeDelta::hours(1);
+/// So few are quicker to read together than to search by name.
+const FEW_SEATS: i32 = 5;
 
 text_enum! {
     /// How a seat was taken, which decides who may free it.
@@ -143,12 +145,12 @@ impl SeatQuery {
     pub const SHORT_LIST: Self = Self { list_up_to: 100, name: None, site: None };
     pub const ALL: Self = Self { list_up_to: i32::MAX, name: None, site: None };
 
-    /// The seat that `name` may hold, as the protocol `via` compares names.
+    /// The seat that `name` may hold, as the protocol `via` compares names. Others may come with it.
     pub fn named(name: &str, via: Via) -> Self {
         // What no seat could be called is not sent to the database, where it might fail a whole batch.
         let name = Some(name).filter(|name| check_name(name).is_ok());
         Self {
-            list_up_to: 0,
+            list_up_to: FEW_SEATS,
             name: name.map(str::to_owned),
             site: name.filter(|_| via == Via::Site).and_then(site::normalise),
         }

@@ -125,7 +125,10 @@ impl<'a> Form<'a> {
     }
 
     pub fn extend(&mut self, urlencoded: &'a [u8]) -> Result<(), FormError> {
-        form_urlencoded::parse(urlencoded).try_for_each(|(name, value)| self.insert(name, value))
+        urlencoded
+            .split(|byte| *byte == b'&')
+            .filter_map(decode_field)
+            .try_for_each(|(name, value)| self.insert(name, value))
     }
 
     pub fn insert(&mut self, name: Cow<'a, str>, value: Cow<'a, str>) -> Result<(), FormError> {
@@ -150,6 +153,17 @@ impl<'a> std::ops::Deref for Form<'a> {
 
     fn deref(&self) -> &Array<'a> {
         &self.fields
+    }
+}
+
+/// Most fields hold no escape, and the decoder takes several slow passes to find that out.
+fn decode_field(field: &[u8]) -> Option<(Cow<'_, str>, Cow<'_, str>)> {
+    match std::str::from_utf8(field) {
+        Ok(text) if !text.is_empty() && !field.contains(&b'%') && !field.contains(&b'+') => {
+            let (name, value) = text.split_once('=').unwrap_or((text, ""));
+            Some((name.into(), value.into()))
+        }
+        _ => form_urlencoded::parse(field).next(),
     }
 }
 
@@ -225,6 +239,13 @@ mod tests {
                 }
             }
             prop_assert_eq!(found, values);
+        }
+
+        #[test]
+        fn fields_decode_as_in_any_form(query in "(=|&|%|\\+|a|é|%41|%ff){0,12}", broken in any::<bool>()) {
+            let query = [query.as_bytes(), if broken { b"\xff" } else { b"" }].concat();
+            let fields: Vec<_> = query.split(|byte| *byte == b'&').filter_map(decode_field).collect();
+            prop_assert_eq!(fields, form_urlencoded::parse(&query).collect::<Vec<_>>());
         }
 
         #[test]

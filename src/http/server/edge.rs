@@ -8,10 +8,9 @@ use std::time::{Duration, Instant};
 
 use axum::Router;
 use axum::extract::{MatchedPath, Request};
+use axum::handler::Handler;
 use axum::http::{HeaderValue, Method, StatusCode};
 use axum::response::Response;
-use axum::routing::Route;
-use axum::routing::future::RouteFuture;
 use futures_util::FutureExt;
 use tower::layer::layer_fn;
 use tower::{Service, service_fn};
@@ -28,34 +27,53 @@ pub type ErrorFormat = fn(Rejection) -> Response;
 /// Puts a protocol's routes behind the edge, which then refuses in that protocol's own words.
 pub fn wrap(app: &App, routes: Router<App>, format_error: ErrorFormat) -> Router<App> {
     let app = app.clone();
-    routes.route_layer(layer_fn(move |inner| guard(app.clone(), format_error, inner)))
+    routes.route_layer(layer_fn(move |inner| guard(app.clone(), matched_route, format_error, inner)))
 }
 
 /// The same for what no route takes.
 pub fn wrap_fallback(app: &App, answer: fn() -> Response) -> Router {
     let (app, fallback) = (app.clone(), Router::new().fallback(move || std::future::ready(answer())));
-    fallback.layer(layer_fn(move |inner| guard(app.clone(), Rejection::into_problem, inner)))
+    fallback.layer(layer_fn(move |inner| guard(app.clone(), matched_route, Rejection::into_problem, inner)))
+}
+
+/// The same for a handler that takes any path. `route` stands for the path in logs and metrics.
+pub fn wrap_handler<H: Handler<T, App, Future: Unpin>, T: 'static>(
+    app: &App,
+    route: &'static str,
+    handler: H,
+    format_error: ErrorFormat,
+) -> impl Service<Request, Response = Response, Error = Infallible, Future: Send> + Clone + Send + Sync + use<H, T> {
+    guard(app.clone(), move |_| route, format_error, handler.with_state(app.clone()))
+}
+
+/// Paths and queries can hold keys and tokens, so only the route's pattern is logged.
+fn matched_route(request: &Request) -> &'static str {
+    request.extensions().get::<MatchedPath>().map_or("other", |path| intern(path.as_str()))
 }
 
 /// Not axum's `from_fn`, which boxes and copies each request several times more.
 fn guard(
     app: App,
+    route_of: impl Fn(&Request) -> &'static str + Clone + Send + Sync,
     format_error: ErrorFormat,
-    mut inner: Route,
+    mut inner: impl Service<Request, Response = Response, Error = Infallible, Future: Send + Unpin> + Clone + Send + Sync,
 ) -> impl Service<Request, Response = Response, Error = Infallible, Future: Send> + Clone + Send + Sync {
     service_fn(move |request| {
         // The request is handed on before the future is made, which would otherwise hold several copies of it.
-        let passage = Passage::begin(&app, &request);
+        let passage = Passage::begin(&app, route_of(&request), &request);
         let handling = passage.admit(&request).map(|()| inner.call(request));
         passage.finish(handling, format_error)
     })
 }
 
+trait Handling: Future<Output = Result<Response, Infallible>> + Unpin {}
+
+impl<F: Future<Output = Result<Response, Infallible>> + Unpin> Handling for F {}
+
 /// What the edge keeps of a request while it is handled.
 struct Passage {
     app: App,
     started: Instant,
-    /// Paths and queries can hold keys and tokens, so only the route's pattern is logged.
     route: &'static str,
     method: Method,
     id: Option<HeaderValue>,
@@ -63,11 +81,11 @@ struct Passage {
 }
 
 impl Passage {
-    fn begin(app: &App, request: &Request) -> Self {
+    fn begin(app: &App, route: &'static str, request: &Request) -> Self {
         Self {
             app: app.clone(),
             started: Instant::now(),
-            route: request.extensions().get::<MatchedPath>().map_or("other", |path| intern(path.as_str())),
+            route,
             method: request.method().clone(),
             id: request.headers().get(layers::REQUEST_ID).cloned(),
             caller: request.extensions().get().cloned(),
@@ -85,7 +103,7 @@ impl Passage {
 
     async fn finish(
         self,
-        mut handling: Result<RouteFuture<Infallible>, Error>,
+        mut handling: Result<impl Handling, Error>,
         format_error: ErrorFormat,
     ) -> Result<Response, Infallible> {
         let handled = match &mut handling {
@@ -97,7 +115,7 @@ impl Passage {
         Ok(response)
     }
 
-    async fn in_time(&self, handling: &mut RouteFuture<Infallible>) -> Result<Response, Error> {
+    async fn in_time(&self, handling: impl Handling) -> Result<Response, Error> {
         let mut handling = AssertUnwindSafe(handling).catch_unwind();
         // A body that is too slow has its own answer, a little sooner.
         let limit = self.app.settings.request_timeout + Duration::from_secs(1);

@@ -12,9 +12,6 @@ use crate::domain::refusal::Refusal;
 use crate::domain::seat::{self, Seat, SeatQuery, Via};
 use crate::service::{App, Entity, Error, Result};
 
-/// So few are read with one index look-up, where finding one by its name takes two.
-const FEW_SEATS: i32 = 3;
-
 /// A license, read with the seat of the site that asks.
 pub struct SiteLicense {
     pub found: Found,
@@ -38,7 +35,7 @@ pub async fn by_key(app: &App, actor: &Actor, key: &str, url: &str) -> Result<Op
         return Ok(None);
     }
     let seat_name = edd::seat_name(url);
-    let seats = SeatQuery { list_up_to: FEW_SEATS, ..SeatQuery::named(&seat_name, Via::Site) };
+    let seats = SeatQuery::named(&seat_name, Via::Site);
     match look_up::presented_with(app, actor, Presented { key, product: None }, seats).await {
         Err(Error::NotFound(Entity::License)) => Ok(None),
         found => SiteLicense { found: found?, seat_name }.located(app, url).await.map(Some),

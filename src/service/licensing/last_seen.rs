@@ -1,7 +1,7 @@
 //! When each seat was last heard from. Sightings wait in memory and are stored together, so no reply pays for one.
 //! A stop, an outage or an overload can lose some; the seat's next request makes up for it.
 
-use std::collections::BTreeMap;
+use std::collections::HashMap;
 use std::sync::{MutexGuard, PoisonError};
 
 use crate::domain::seat::Seat;
@@ -13,7 +13,7 @@ const MAX_WAITING: usize = 50_000;
 /// Once a second, this is enough for 1.8 million seats an hour, and a burst takes little from the requests.
 const STORED_AT_ONCE: usize = 500;
 
-fn waiting(app: &App) -> MutexGuard<'_, BTreeMap<(i64, String), Time>> {
+fn waiting(app: &App) -> MutexGuard<'_, HashMap<(i64, String), Time>> {
     app.sightings.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
@@ -27,9 +27,17 @@ pub fn note(app: &App, license_id: i64, seat: &Seat) {
     }
 }
 
-/// In the order of their licenses, whose rows mostly share pages.
+/// In no order, so that few share a page. A page has room for only a few new row versions, and a row that moves to
+/// another is added to every index again.
 pub async fn store_some(app: &App) -> Result<()> {
-    let sightings: Vec<_> = std::iter::from_fn(|| waiting(app).pop_first()).take(STORED_AT_ONCE).collect();
+    let sightings: Vec<_> = {
+        let mut waiting = waiting(app);
+        let taken = waiting.extract_if(|_, _| true).take(STORED_AT_ONCE).collect();
+        if waiting.is_empty() {
+            waiting.shrink_to_fit();
+        }
+        taken
+    };
     if !sightings.is_empty() {
         let mut transaction = store::connection::begin(&app.pool).await?;
         store::licenses::seats::mark_seen(&mut *transaction, &sightings).await?;

@@ -1,6 +1,6 @@
 //! What every service needs: the database, the clock, the sealing key and the queues.
 
-use std::collections::BTreeMap;
+use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 
 use chrono::SubsecRound;
@@ -60,7 +60,7 @@ pub struct Shared {
     pub(in crate::service) storage: Storage,
     pub(in crate::service) queues: Queues,
     /// When seats were seen, by license id and name, until that is stored.
-    pub(in crate::service) sightings: Mutex<BTreeMap<(i64, String), Time>>,
+    pub(in crate::service) sightings: Mutex<HashMap<(i64, String), Time>>,
     clock: Arc<dyn Clock>,
 }
 

@@ -46,13 +46,12 @@ macro_rules! select_fields {
     ([$($field:ident),+] $rest:literal) => {
         concat!(
             "SELECT l.id, ", $("l.", stringify!($field), ", ",)+
-            "l.seats_all - CASE WHEN l.has_leases
-                 THEN (SELECT count(*)::int FROM activations WHERE license_id + 0 = l.id AND lease_until <= w.now) ELSE 0 END,
+            "l.seats_all - CASE WHEN l.has_leases THEN lapsed_seats(l.id, w.now) ELSE 0 END,
              l.seats_reserved, l.seats_staging, l.next_position,
              CASE WHEN l.has_meters THEN ARRAY(SELECT (m.feature, m.used, m.counted_at) FROM meters m WHERE m.license_id = l.id) END,
              CASE WHEN l.seats_all <= w.list_up_to
-                  THEN ARRAY(SELECT ", $crate::store::licenses::seat_record::packed!(), " FROM activations a WHERE a.license_id = l.id)
-                  WHEN w.name IS NOT NULL THEN ARRAY(", $crate::store::licenses::seats::named_seats!("l.id"), ") END",
+                  THEN ARRAY(SELECT record_send(a) FROM activations a WHERE a.license_id = l.id)
+                  WHEN w.name IS NOT NULL THEN named_seats(l.id, w.name, w.site) END",
             $rest
         )
     };

@@ -1,4 +1,4 @@
-//! A seat as `record_send` packs it: the number of fields, then each one's type, length and bytes.
+//! A row of `activations` as `record_send` packs it: the number of fields, then each one's type, length and bytes.
 //!
 //! An array of plain records would be simpler, but PostgreSQL keeps some 10 kB for each until it has sent the whole row,
 //! which makes a license with thousands of seats five times slower to read.
@@ -14,15 +14,6 @@ use crate::domain::time::Time;
 /// PostgreSQL counts microseconds from here.
 const EPOCH: Time = Time::from_timestamp(946_684_800, 0).expect("the first instant of 2000");
 
-/// The SQL that packs a row of `activations a`, in the order of [`unpack`].
-macro_rules! packed {
-    () => {
-        "record_send((a.name, a.site, a.via, a.label, a.position, a.reserved, a.staging, a.activated_at, a.lease_until, a.last_seen_at))"
-    };
-}
-
-pub(super) use packed;
-
 pub struct Packed(pub Seat);
 
 impl Type<Postgres> for Packed {
@@ -37,20 +28,17 @@ impl Decode<'_, Postgres> for Packed {
     }
 }
 
+/// In the order of the table's columns.
 fn unpack(record: &[u8]) -> Option<Seat> {
     let mut fields = Fields(record.get(4..)?);
-    Some(Seat {
-        name: fields.text()?.to_owned(),
-        site: Some(fields.text()?).filter(|site| !site.is_empty()).map(str::to_owned),
-        via: fields.text()?.parse().ok()?,
-        label: fields.text()?.to_owned(),
-        position: i32::from_be_bytes(fields.next()?.try_into().ok()?),
-        reserved: fields.next()? == [1],
-        staging: fields.next()? == [1],
-        activated_at: time(fields.next()?)?,
-        lease_until: time(fields.next()?),
-        last_seen_at: time(fields.next()?),
-    })
+    let _license_id = fields.next()?;
+    let (activated_at, lease_until) = (time(fields.next()?)?, time(fields.next()?));
+    let (position, reserved) = (i32::from_be_bytes(fields.next()?.try_into().ok()?), fields.next()? == [1]);
+    let (name, via, label) = (fields.text()?.to_owned(), fields.text()?.parse().ok()?, fields.text()?.to_owned());
+    let _search_name = fields.next()?;
+    let site = Some(fields.text()?).filter(|site| !site.is_empty()).map(str::to_owned);
+    let (staging, last_seen_at) = (fields.next()? == [1], time(fields.next()?));
+    Some(Seat { name, site, via, label, position, reserved, staging, activated_at, lease_until, last_seen_at })
 }
 
 /// `None` for a null.

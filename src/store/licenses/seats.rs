@@ -2,7 +2,7 @@
 
 use sqlx::Connection;
 
-use super::seat_record::{Packed, packed};
+use super::seat_record::Packed;
 use crate::domain::page::{Page, PageRequest};
 use crate::domain::seat::{Seat, SeatQuery};
 use crate::domain::site;
@@ -10,36 +10,20 @@ use crate::domain::time::Time;
 use crate::store::rows::{column, starts_with};
 use crate::store::{Conn, Db, Result, connection};
 
-/// The seats of a license that the row `w` names. One may come twice.
-macro_rules! named_seats {
-    ($license_id:literal) => {
-        concat!(
-            "SELECT ",
-            $crate::store::licenses::seat_record::packed!(),
-            " FROM activations a WHERE a.license_id = ",
-            $license_id,
-            " AND a.name = w.name
-             UNION ALL SELECT ",
-            $crate::store::licenses::seat_record::packed!(),
-            " FROM activations a WHERE w.site IS NOT NULL AND a.site = w.site AND a.license_id + 0 = ",
-            $license_id
-        )
-    };
-}
-
-pub(super) use named_seats;
-
 fn unpacked(rows: Vec<Packed>) -> Vec<Seat> {
     rows.into_iter().map(|Packed(seat)| seat).collect()
 }
 
 /// Each with its license's id, lapsed or not.
 pub async fn named(db: impl Db<'_>, wanted: &[(i64, SeatQuery)]) -> Result<Vec<(i64, Seat)>> {
-    let rows: Vec<(i64, Packed)> = sqlx::query_as(concat!(
-        "SELECT w.id, found.* FROM unnest($1::bigint[], $2::text[], $3::text[]) AS w (id, name, site), LATERAL (",
-        named_seats!("w.id"),
-        " OFFSET 0) AS found"
-    ))
+    let rows: Vec<(i64, Packed)> = sqlx::query_as(
+        "SELECT w.id, found.* FROM unnest($1::bigint[], $2::text[], $3::text[]) AS w (id, name, site), LATERAL (
+             SELECT record_send(a) FROM activations a WHERE license_id = w.id AND name = w.name
+             UNION ALL
+             SELECT record_send(a) FROM activations a WHERE w.site IS NOT NULL AND site = w.site AND license_id + 0 = w.id
+             OFFSET 0
+         ) AS found",
+    )
     .bind(column(wanted, |(id, _)| *id))
     .bind(column(wanted, |(_, query)| query.name.as_deref()))
     .bind(column(wanted, |(_, query)| query.site.as_deref()))
@@ -51,18 +35,18 @@ pub async fn named(db: impl Db<'_>, wanted: &[(i64, SeatQuery)]) -> Result<Vec<(
 /// Lapsed or not, and in no order.
 pub async fn all(db: impl Db<'_>, license_id: i64) -> Result<Vec<Seat>> {
     use futures_util::TryStreamExt;
-    let query = sqlx::query_scalar(concat!("SELECT ", packed!(), " FROM activations a WHERE license_id = $1"));
+    let query = sqlx::query_scalar("SELECT record_send(a) FROM activations a WHERE license_id = $1");
     query.bind(license_id).fetch(db).map_ok(|Packed(seat)| seat).try_collect().await
 }
 
 pub async fn oldest_machines(db: impl Db<'_>, license_id: i64, limit: i64, now: Time) -> Result<Vec<Seat>> {
-    let query = sqlx::query_scalar(concat!(
-        "SELECT ",
-        packed!(),
-        " FROM (SELECT * FROM activations
-                WHERE license_id = $1 AND via <> 'site' AND NOT reserved AND (lease_until IS NULL OR lease_until > $3)
-                ORDER BY activated_at, position LIMIT $2) AS a"
-    ));
+    let query = sqlx::query_scalar(
+        "SELECT record_send(a) FROM (
+             SELECT * FROM activations
+             WHERE license_id = $1 AND via <> 'site' AND NOT reserved AND (lease_until IS NULL OR lease_until > $3)
+             ORDER BY activated_at, position LIMIT $2
+         ) AS a",
+    );
     query.bind(license_id).bind(limit).bind(now).fetch_all(db).await.map(unpacked)
 }
 
@@ -82,14 +66,14 @@ pub async fn page(
     page: PageRequest,
     now: Time,
 ) -> Result<Page<Seat>> {
-    let query = sqlx::query_scalar(concat!(
-        "SELECT ",
-        packed!(),
-        r#" FROM (SELECT * FROM activations
-                  WHERE license_id = $1 AND position > $2 AND (lease_until IS NULL OR lease_until > $3) AND NOT (reserved AND $4)
-                      AND ($5::text IS NULL OR name COLLATE "default" ILIKE $5 OR label ILIKE $5)
-                  ORDER BY position LIMIT $6) AS a ORDER BY position"#
-    ));
+    let query = sqlx::query_scalar(
+        r#"SELECT record_send(a) FROM (
+               SELECT * FROM activations
+               WHERE license_id = $1 AND position > $2 AND (lease_until IS NULL OR lease_until > $3) AND NOT (reserved AND $4)
+                   AND ($5::text IS NULL OR name COLLATE "default" ILIKE $5 OR label ILIKE $5)
+               ORDER BY position LIMIT $6
+           ) AS a ORDER BY position"#,
+    );
     let pattern = filter.search.map(|text| format!("%{}", starts_with(text)));
     let query = query.bind(license_id).bind(page.cursor.unwrap_or(-1)).bind(now).bind(filter.without_reserved);
     let rows = query.bind(pattern).bind(page.rows()).fetch_all(db).await?;

@@ -5,10 +5,8 @@ mod links;
 mod request;
 mod versions;
 
-use axum::Router;
 use axum::extract::{Request, State};
 use axum::response::Response;
-use axum::routing::any;
 
 use self::licenses::LicenseAction;
 pub use self::links::{refuse as refuse_link, routes as link_routes};
@@ -19,13 +17,10 @@ use crate::http::server::rejection::Rejection;
 use crate::service::App;
 
 /// For the requests that [`claims`] has taken.
-pub fn routes() -> Router<App> {
-    Router::new().route("/", any(answer)).route("/{*path}", any(answer))
-}
-
+///
 /// A verdict is always a 200. Anything else is a problem document, which has none of the fields that plugins take for
 /// a verdict: `success`, `license`, `error` and `license_check`.
-async fn answer(State(app): State<App>, caller: Caller, request: Request) -> Result<Response, Rejection> {
+pub async fn answer(State(app): State<App>, caller: Caller, request: Request) -> Result<Response, Rejection> {
     let submission = Submission::of(request)?;
     let form = submission.form()?;
     let (actor, fields) = (caller.actor("edd"), Fields::new(&form, submission.claimed_url()));
