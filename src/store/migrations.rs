@@ -29,6 +29,7 @@ const MIGRATIONS: &[(i64, &str, &str)] = &[
     migration!(13, "0013_support.sql"),
     migration!(14, "0014_license_flags.sql"),
     migration!(15, "0015_imported_keys.sql"),
+    migration!(16, "0016_look_ups.sql"),
 ];
 
 pub fn migrator() -> Migrator {

@@ -33,7 +33,8 @@ async fn plugins_in_the_field_get_the_answers_that_the_shop_gave() {
     let report = import(&shop, SHOP, &[]).await;
     let products = ["charts", "coming-soon", "everything", "maps"];
     assert_holds(&report, json!({"imported": 7, "new_products": products, "warnings": []}));
-    for part in ["private, by id: 8", "1.4.0", "Handbook", "without a license: 1", "_edd_sl_payment_id", "Lisbon"] {
+    let release = r#""Maps & Pins" "1.4.0""#;
+    for part in ["private, by id: 8", release, "Handbook", "without a license: 1", "_edd_sl_payment_id", "Lisbon"] {
         assert_lists(&report["left_behind"], part);
     }
 

@@ -8,7 +8,7 @@ use chrono::{DateTime, SecondsFormat};
 use super::download::{Post, Settings, is_on};
 use super::sale::SITE_SEPARATOR;
 use super::tables::{Site, StoredLicense, Tables};
-use super::{COUNTER_MODE, MAX_OFFERS, Shop, some_of};
+use super::{COUNTER_MODE, MAX_OFFERS, Shop, readable, some_of};
 use crate::formats::license_file::rows::{Rows, Scanned};
 use crate::formats::license_file::{FileError, Row, excerpt};
 
@@ -104,7 +104,7 @@ fn left_behind<'a>(
     settings: &BTreeMap<i64, Settings>,
     unlicensed: impl Iterator<Item = &'a i64>,
 ) -> Vec<String> {
-    let title = |id: &i64| Some(excerpt(&tables.posts.get(id)?.title));
+    let title = |id: &i64| Some(excerpt(&readable(&tables.posts.get(id)?.title)));
     let versions =
         settings.iter().filter_map(|(id, settings)| Some(format!("{} {}", title(id)?, excerpt(settings.version()?))));
     let holders: HashSet<_> = tables.licenses.values().map(|license| license.customer_id).collect();

@@ -56,17 +56,20 @@ pub struct Offer {
 }
 
 impl Download {
-    /// The title as its readers saw it.
     pub fn name(&self) -> String {
-        let more = |entity: &str| match entity {
-            "nbsp" => Some(" "),
-            "ndash" => Some("–"),
-            "mdash" => Some("—"),
-            _ => quick_xml::escape::resolve_xml_entity(entity),
-        };
-        let name = quick_xml::escape::unescape_with(&self.title, more).unwrap_or(self.title.as_str().into());
-        name.trim().to_owned()
+        readable(&self.title)
     }
+}
+
+/// A title as its readers saw it.
+fn readable(title: &str) -> String {
+    let more = |entity: &str| match entity {
+        "nbsp" => Some(" "),
+        "ndash" => Some("–"),
+        "mdash" => Some("—"),
+        _ => quick_xml::escape::resolve_xml_entity(entity),
+    };
+    quick_xml::escape::unescape_with(title, more).unwrap_or(title.into()).trim().to_owned()
 }
 
 /// The first few of `names`, for a report.
