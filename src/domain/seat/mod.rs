@@ -1,4 +1,4 @@
-//! Who holds a license's seats. A request reads only the seat in question, and counts for the rest.
+//! Who holds a license's seats. Of many seats, a request reads only the one in question, and counts for the rest.
 
 mod leaving;
 mod limit;

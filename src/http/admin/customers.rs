@@ -91,7 +91,7 @@ async fn edit_customer(admin: Admin, Id(id): Id<i64>, changes: Changes) -> Answe
 /// Export what is held about a customer
 ///
 /// Their licenses, history, check-ins, transfers, payments, orders and mail. It includes staff notes, so read it before
-/// you pass it on.
+/// you pass it on. Other customers with the same email are included, with their keys, so be sure that it is theirs.
 #[utoipa::path(get, path = "/customers/{id}/export", tag = "Customers", params(("id" = i64, Path)),
     responses((status = 200, description = "A list for each kind of record.", body = Object)))]
 async fn export_customer(admin: Admin, caller: Caller, Id(id): Id<i64>) -> Answer<Value> {
@@ -101,7 +101,8 @@ async fn export_customer(admin: Admin, caller: Caller, Id(id): Id<i64>) -> Answe
 
 /// Erase a customer's personal details
 ///
-/// Their keys go on working, and the ledger keeps its sums. Nothing brings the details back.
+/// Their keys go on working, and the ledger keeps its sums. Other customers with the same email are erased too.
+/// Nothing brings the details back.
 #[utoipa::path(post, path = "/customers/{id}/erase", tag = "Customers", params(("id" = i64, Path)),
     responses((status = 200, description = "How many records were rid of them.", body = Erasure)))]
 async fn erase_customer(admin: Admin, caller: Caller, Id(id): Id<i64>) -> Answer<Erasure> {

@@ -60,6 +60,8 @@ pub async fn also_covered(app: &App, customer: &Customer) -> Result<Vec<Customer
 /// How many records of each kind were rid of the customer's details.
 #[derive(Debug, Serialize, utoipa::ToSchema)]
 pub struct Erasure {
+    /// The ids of the other customers who had the same email, and were erased too.
+    pub with_the_same_email: Vec<i64>,
     pub licenses: usize,
     pub events: usize,
     pub deliveries: usize,
@@ -100,6 +102,7 @@ pub async fn erase(app: &App, actor: &Actor, wanted: &CustomerRef) -> Result<Era
     store::privacy::remember_erased(change.conn(), &tags).await?;
 
     let erasure = Erasure {
+        with_the_same_email: traces.customers.iter().map(|alike| alike.id).filter(|id| *id != customer.id).collect(),
         licenses: traces.licenses.len(),
         events: traces.events.len(),
         deliveries: traces.deliveries.len(),
@@ -107,11 +110,10 @@ pub async fn erase(app: &App, actor: &Actor, wanted: &CustomerRef) -> Result<Era
         store_events: traces.store_events.len(),
         mails: traces.mails.len(),
     };
-    change.audit(
-        EventKind::CustomerErased,
-        &customer.label(),
-        json!({ "customer_id": customer.id, "licenses": erasure.licenses }),
-    );
+    for erased in &traces.customers {
+        let detail = json!({ "customer_id": erased.id, "licenses": erasure.licenses });
+        change.audit(EventKind::CustomerErased, &erased.label(), detail);
+    }
     change.commit().await?;
     Ok(erasure)
 }

@@ -76,7 +76,7 @@ pub(in crate::service) async fn attach_new(change: &mut Change<'_>, license: &mu
 }
 
 /// For a license that is given another email: it has been corrected, or passed on. It leaves only a customer who was made
-/// from the former email, since no system of the vendor's can be counting on that one.
+/// from the former email, since no system of the vendor's can be counting on that one. A cleared email might have been any.
 pub(in crate::service) async fn follow_email(
     change: &mut Change<'_>,
     before: &License,

@@ -139,3 +139,16 @@ async fn one_email_is_one_person_and_a_resellers_order_is_not_theirs() {
     assert_eq!(tables_with(&shop, &["user@example.org"]).await, [""; 0]);
     assert_holds(&shop.run(&["store", "orders"]).await, json!([{ "email": "buyer@example.com" }]));
 }
+
+#[tokio::test]
+async fn an_erasure_names_and_logs_each_customer_who_had_the_email() {
+    let shop = open().await;
+    for id in ["shop-1", "shop-2"] {
+        shop.sell_with("team", &["--email", "it@agency.example", "--customer-id", id]).await;
+    }
+    let erasure = admin(&shop, "POST /customers/1/erase", json!({})).await.expect(200).json();
+    assert_holds(&erasure, json!({ "licenses": 2, "with_the_same_email": [2] }));
+    assert_eq!(tables_with(&shop, &["it@agency.example"]).await, [""; 0]);
+    let logged = admin(&shop, "GET /events?kind=customer_erased", json!({})).await.expect(200).json();
+    assert_holds(&logged["items"], json!([{ "subject": "shop-2" }, { "subject": "shop-1" }]));
+}

@@ -161,6 +161,17 @@ async fn an_update_takes_the_shops_news_and_undoes_nothing() {
 }
 
 #[tokio::test]
+async fn an_update_names_the_running_keys_that_the_shop_has_dropped() {
+    let shop = Shop::open().await;
+    import(&shop, SHOP, &[]).await;
+    let told = text(&shop.run(&["license", "reissue", "plain"]).await, "/key");
+    let dropped = text(&shop.run(&["license", "reissue", "raised"]).await, "/key");
+    let changes = [("'plain'", &*format!("'{told}'")), ("'raised'", "'replacement'"), ("'studio'", "'another'")];
+    let report = import(&shop, edited(SHOP, &changes), &["--update"]).await;
+    assert_lists(&report["warnings"], &format!("unless you revoke them (2): studio, {dropped}."));
+}
+
+#[tokio::test]
 async fn the_csv_export_needs_its_products_in_the_catalog() {
     let shop = Shop::open().await;
     let refusal = shop.fail(&["import", path(&file_of(EXPORT))]).await;

@@ -1,6 +1,6 @@
 //! Brings licenses that an earlier import stored up to date with a later file.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 use serde_json::json;
 
@@ -88,6 +88,9 @@ impl Updating {
     pub async fn finish(&mut self, change: &mut Change<'_>) -> Result<()> {
         let products: Vec<_> = self.listed_products.iter().map(String::as_str).collect();
         self.missing = store::imports::keys_not_among(change.conn(), &self.listed_keys, &products).await?;
+        // A reissued license is still listed if the shop has been given its new key.
+        let listed: HashSet<_> = self.listed_keys.iter().collect();
+        self.missing.retain(|key| !listed.contains(&fold_key(key)));
         Ok(())
     }
 
