@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
-use super::license::{License, State};
+use super::license::{License, State, fold_key};
 use super::seat::Via;
 use super::text_enum;
 use super::time::Time;
@@ -92,8 +92,9 @@ impl Said {
         license.plan == self.plan
     }
 
+    /// More seats were paid for, so they count unless the license already has more.
     fn follow_seat_limit(&mut self, was: &Self, _: &License, license: &mut License, _: Time) -> bool {
-        if license.seat_limit == was.seat_limit {
+        if license.seat_limit == was.seat_limit || self.seat_limit > was.seat_limit.max(license.seat_limit) {
             license.seat_limit = self.seat_limit;
         }
         [was.seat_limit, license.seat_limit].contains(&self.seat_limit)
@@ -125,7 +126,8 @@ impl Said {
         true
     }
 
-    /// A new site was granted there, so it is seated whatever the limit. One that left there stays if it runs here.
+    /// A new site was granted there, so it is seated whatever the limit, unless its key has since been reissued and may
+    /// be a thief's. One that left there stays if it runs here.
     fn follow_sites(&mut self, was: &Self, listed: &License, license: &mut License, now: Time) -> bool {
         let mut is_followed = true;
         for name in was.sites.difference(&self.sites) {
@@ -135,9 +137,12 @@ impl Said {
                 None => {}
             }
         }
+        let is_reissued = fold_key(&license.key) != fold_key(&listed.key);
         for seat in listed.seats.iter().filter(|seat| !was.sites.contains(&seat.name)) {
-            if license.held_seat(&seat.name, Via::Site).is_err() {
-                license.occupy(&seat.name, Via::Site, "", now).staging = seat.staging;
+            match license.held_seat(&seat.name, Via::Site) {
+                Ok(_) => {}
+                Err(_) if is_reissued => is_followed = false,
+                Err(_) => license.occupy(&seat.name, Via::Site, "", now).staging = seat.staging,
             }
         }
         is_followed
@@ -215,10 +220,11 @@ mod tests {
     fn sites_come_and_go_on_both_sides() {
         let (nothing, leave): (Edit, Edit) = (|_| {}, |it| it.seats.clear());
         let join: Edit = |it| it.push_site("b.example");
-        let cases: [(Edit, Edit, &str); 6] = [
+        let cases: [(Edit, Edit, &str); 7] = [
             (nothing, join, "a.example b.example"),
             (nothing, leave, ""),
             (leave, join, "b.example"),
+            (|it| it.key = "REISSUED".into(), join, "a.example"),
             (|it| it.push_site("c.example"), leave, "c.example"),
             (|it| it.push_site("https://www.b.example/"), join, "a.example https://www.b.example/"),
             (|it| it.seats[0].last_seen_at = Some(day(9)), leave, "a.example"),
@@ -230,15 +236,33 @@ mod tests {
     }
 
     #[test]
-    fn an_upgrade_is_taken_unless_the_license_was_changed_here() {
+    fn a_limit_follows_an_upgrade_or_else_an_untouched_license() {
+        for (here, there, expected, is_kept) in [
+            (5, 10, 10, false),
+            (5, 2, 2, false),
+            (7, 10, 10, false),
+            (3, 10, 10, false),
+            (3, 5, 3, false),
+            (20, 10, 20, true),
+            (7, 2, 7, true),
+            (1, 2, 1, true),
+        ] {
+            let [first, mut license, listed] = [5, here, there].map(|seat_limit| License { seat_limit, ..imported() });
+            let followed = Said::of(&listed, None).follow(&Said::of(&first, None), &listed, &mut license, day(50));
+            assert_eq!((license.seat_limit, followed.kept == [Part::Seats]), (expected, is_kept), "{here} {there}");
+        }
+    }
+
+    #[test]
+    fn a_new_tier_is_taken_unless_the_license_was_moved_here() {
         let upgrade: Edit = |it| (it.plan, it.seat_limit) = (Some("agency".into()), 10);
         let (license, followed) = updated(|_| {}, &[upgrade]);
         assert_eq!((license.plan.as_deref(), license.seat_limit), (Some("agency"), 10));
         assert_eq!(followed, Followed { changed: vec![Part::Plan, Part::Seats], kept: vec![] });
 
         let (license, followed) = updated(|it| (it.plan, it.seat_limit) = (Some("own".into()), 3), &[upgrade]);
-        assert_eq!((license.plan.as_deref(), license.seat_limit), (Some("own"), 3));
-        assert_eq!(followed, Followed { changed: vec![], kept: vec![Part::Plan, Part::Seats] });
+        assert_eq!((license.plan.as_deref(), license.seat_limit), (Some("own"), 10));
+        assert_eq!(followed, Followed { changed: vec![Part::Seats], kept: vec![Part::Plan] });
     }
 
     impl License {

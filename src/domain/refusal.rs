@@ -30,6 +30,8 @@ pub enum Refusal {
     UpdatesEnded,
     #[error("the link has expired; check for updates again")]
     LinkExpired,
+    #[error("the link is for a key that has been replaced; enter the new key, and check for updates again")]
+    LinkOfOldKey,
     #[error("the feature is not metered, and has no amount")]
     NotMetered,
     #[error("usage would exceed the allocation")]
@@ -61,7 +63,7 @@ impl Refusal {
             Self::NoSelfService => "self_service_off",
             Self::TransferLimit => "transfer_limit_reached",
             Self::UpdatesEnded => "updates_ended",
-            Self::LinkExpired => "link_expired",
+            Self::LinkExpired | Self::LinkOfOldKey => "link_expired",
             Self::NotMetered => "not_metered",
             Self::OverAllocation => "over_allocation",
             Self::BelowZero => "below_zero",

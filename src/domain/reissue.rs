@@ -29,7 +29,8 @@ impl License {
             product: self.product.clone(),
             package_type: self.package_type,
             state: State::Revoked,
-            bound: true,
+            // Protocols would call a license without an end perpetual.
+            expires_at: Some(now),
             staff_notes: Some(format!("A reissue replaced this key of license {} on {}.", self.id, now.date_naive())),
             ..fresh
         })
@@ -58,6 +59,7 @@ mod tests {
             if let Ok(retired) = retired {
                 assert_eq!((&*license.key, license.state, license.seat_limit), ("NEW", state, 2));
                 assert_eq!((&*retired.key, retired.state, &*retired.email), ("KEY", State::Revoked, ""));
+                assert_eq!((retired.expires_at, retired.ensure_unbound_or_seated("desk")), (Some(day(2)), Ok(())));
             }
         }
     }

@@ -35,7 +35,9 @@ async fn download(
     let token = query.find(|(name, _)| name == "token").map(|(_, token)| token).unwrap_or_default();
     let opened = downloads::open_link(&app, &caller.actor("download"), release_id, &token).await;
     let release = opened.map_err(|error| match error {
-        Error::Refused(cause @ (Refusal::NotSeated | Refusal::LinkExpired)) => Rejection::forbidden(&cause),
+        Error::Refused(cause @ (Refusal::NotSeated | Refusal::LinkExpired | Refusal::LinkOfOldKey)) => {
+            Rejection::forbidden(&cause)
+        }
         other => other.into(),
     })?;
     // A package's link works under any name.

@@ -1,5 +1,7 @@
 //! Every row that is about one customer: finding, reading and erasing them.
 
+use std::collections::HashSet;
+
 use serde_json::Value;
 use serde_json::value::RawValue;
 use sqlx::Row;
@@ -17,7 +19,7 @@ pub struct Traces {
     /// From [`same_person`].
     pub customers: Vec<Customer>,
     pub licenses: Vec<i64>,
-    /// Deleted licenses whose events name the customer's email.
+    /// Deleted licenses whose events name the customer or their email, and the stand-ins of reissued keys.
     pub deleted_licenses: Vec<i64>,
     /// Present and former keys.
     pub keys: Vec<String>,
@@ -54,12 +56,13 @@ pub async fn traces(pool: &Pool, customer: &Customer) -> Result<Traces> {
     let own = ids("SELECT id FROM licenses WHERE customer_id = ANY ($1)
                    UNION SELECT id FROM licenses WHERE customer_id IS NULL AND email <> '' AND lower(email) = lower($2) ORDER BY 1");
     let licenses = own.bind(&customer_ids).bind(email).fetch_all(pool).await?;
-    let deleted = ids("SELECT DISTINCT license_id FROM events WHERE license_id IS NOT NULL AND detail::text ILIKE $1
+    let deleted = ids("SELECT DISTINCT license_id FROM events WHERE license_id IS NOT NULL
+                           AND (detail::text ILIKE $1 OR kind = 'deleted' AND detail::text LIKE ANY ($2))
                            AND NOT EXISTS (SELECT FROM licenses WHERE id = license_id)");
-    let deleted_licenses = deleted.bind(&quoted).fetch_all(pool).await?;
+    let deleted_licenses = deleted.bind(&quoted).bind(starts("customer_id")).fetch_all(pool).await?;
     let mut traces = Traces { customers, licenses, deleted_licenses, ..Traces::default() };
 
-    let retired = super::licenses::retired_keys(pool, &traces.licenses).await?;
+    let retired = super::licenses::retired_keys(pool, &traces.all_licenses()).await?;
     traces.deleted_licenses.extend(retired.iter().map(|key| key.id));
     let all = traces.all_licenses();
     let keys = sqlx::query_scalar(
@@ -248,6 +251,17 @@ pub async fn erase_store_events(conn: &mut Conn, ids: &[i64], order_ids: &[i64])
 pub async fn remember_erased(db: impl Db<'_>, email_tags: &[[u8; 32]]) -> Result<()> {
     let query = sqlx::query("INSERT INTO erased_emails SELECT unnest($1::bytea[]) ON CONFLICT DO NOTHING");
     query.bind(column(email_tags, |tag| &tag[..])).execute(db).await.map(drop)
+}
+
+/// Those of the emails, each in lower case and with its tag, that were erased and that no customer has now.
+pub async fn still_erased(db: impl Db<'_>, emails: &[(&str, [u8; 32])]) -> Result<HashSet<String>> {
+    let query = sqlx::query_scalar(
+        "SELECT email FROM (SELECT email FROM unnest($1::text[], $2::bytea[]) AS w (email, tag)
+                            WHERE tag IN (SELECT tag FROM erased_emails) OFFSET 0) AS erased
+         WHERE NOT EXISTS (SELECT FROM customers c WHERE c.email <> '' AND lower(c.email) = erased.email OFFSET 0)",
+    );
+    let query = query.bind(column(emails, |email| email.0)).bind(column(emails, |email| &email.1[..]));
+    Ok(query.fetch_all(db).await?.into_iter().collect())
 }
 
 /// Each is a store, the digest of one of its events, and the tag of an email in that event.

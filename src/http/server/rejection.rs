@@ -180,6 +180,7 @@ fn refusal_status(refusal: &Refusal) -> StatusCode {
         | NoSelfService
         | UpdatesEnded
         | LinkExpired
+        | LinkOfOldKey
         | Vetoed(_) => StatusCode::FORBIDDEN,
         NoSeatFree | SeatReserved | NotSeated | AlreadySeated | TransferLimit | OverAllocation | BelowZero => {
             StatusCode::CONFLICT

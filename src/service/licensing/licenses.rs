@@ -64,9 +64,7 @@ pub async fn edit(
     if let Some(plan) = &edit.plan {
         let plan = change.catalog.plan(plan)?;
         plan.ensure_for(edit.product.as_ref().unwrap_or(&before.product))?;
-        if before.plan.as_ref() != Some(&plan.id) {
-            change.catalog.ensure_on_sale(Some(&plan.id), None)?;
-        }
+        change.catalog.ensure_open_to(&before, plan)?;
         license.change_plan(plan, change.now);
     }
     let sets_state = edit.state.is_some();
@@ -199,7 +197,9 @@ pub async fn delete(
     let license = change.lock_with_all_seats(license).await?;
     permit(&license)?;
     change.delete(license.id).await?;
-    change.audit_license(EventKind::Deleted, &license, json!({}));
+    // Nothing else tells a privacy request whose its events were.
+    let owner = json!({ "customer_id": license.customer_id, "email": license.email });
+    change.audit_license(EventKind::Deleted, &license, owner);
     let now = change.now;
     change.announce(Topic::LicenseDelete, || {
         (format!("License {} was deleted.", license.key), record::announced(&license, now).into())

@@ -41,8 +41,10 @@ async fn own_or_new(app: &App, actor: &Actor, machine: Machine<'_>, plan: Option
     if let Some(id) = store::trials::license_of(change.conn(), product, &digest).await? {
         let license = store::licenses::by_ids(change.conn(), &[id], &SeatQuery::COUNTS, now).await?.pop();
         let is_reissued = !store::licenses::retired_keys(change.conn(), &[id]).await?.is_empty();
-        // A fingerprint is no secret, so it never buys a key that has been paid for or reissued.
-        let is_running = |license: &License| license.kind() == Kind::Trial && license.ensure_usable(now).is_ok();
+        // A fingerprint is no secret, so it never buys a key that has been paid for, renewed or reissued.
+        let is_running = |license: &License| {
+            license.kind() == Kind::Trial && license.renewed_at.is_none() && license.ensure_usable(now).is_ok()
+        };
         return Ok(license.filter(|license| is_running(license) && !is_reissued).ok_or(Refusal::TrialUsed)?);
     }
     let plan = offered(&catalog, product, plan).ok_or(Refusal::NoTrial)?;

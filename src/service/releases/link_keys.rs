@@ -10,5 +10,5 @@ pub fn tag(app: &App, license: &License) -> [u8; 8] {
 
 /// `tagged` must be from a link whose signature is good.
 pub fn ensure_same(app: &App, license: &License, tagged: [u8; 8]) -> Result<(), Refusal> {
-    if tag(app, license) == tagged { Ok(()) } else { Err(Refusal::LinkExpired) }
+    if tag(app, license) == tagged { Ok(()) } else { Err(Refusal::LinkOfOldKey) }
 }

@@ -41,7 +41,8 @@ async fn a_machine_gets_one_trial_and_never_a_key_that_has_become_more() {
 
     shop.run(&["license", "edit", &started(&shop, "buyer").await, "--plan", "lifetime"]).await;
     shop.run(&["license", "reissue", &started(&shop, "leaked").await]).await;
-    for (machine, days) in [("buyer", 0), ("leaked", 0), ("pc", 14)] {
+    shop.run(&["license", "renew", &started(&shop, "renewed").await, "--days", "365"]).await;
+    for (machine, days) in [("buyer", 0), ("renewed", 0), ("leaked", 0), ("pc", 14)] {
         shop.clock.advance_days(days);
         assert_eq!(proven_code(&shop, start(&shop, machine, None).await).await, "trial_used", "{machine}");
     }

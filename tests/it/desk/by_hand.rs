@@ -94,6 +94,7 @@ async fn what_is_archived_sells_no_more_but_locks_nobody_out() {
     client(&shop, "activate", &key, "desk").await.expect(200);
     deliver(&shop, &selling::order_body(7, "completed", 0)).await;
     assert_eq!(listed(&shop, &["--plan", "lifetime"]).await.len(), 1);
+    assert_eq!(shop.run(&["license", "edit", &other, "--plan", "lifetime"]).await["plan"], "lifetime");
 
     shop.run(&["product", "unarchive", "app"]).await;
     admin(&shop, "POST /plans/monthly/unarchive", json!({})).await.expect(200);

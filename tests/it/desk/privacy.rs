@@ -152,3 +152,19 @@ async fn an_erasure_names_and_logs_each_customer_who_had_the_email() {
     let logged = admin(&shop, "GET /events?kind=customer_erased", json!({})).await.expect(200).json();
     assert_holds(&logged["items"], json!([{ "subject": "shop-2" }, { "subject": "shop-1" }]));
 }
+
+#[tokio::test]
+async fn a_deleted_license_is_still_its_owners() {
+    let shop = open().await;
+    let old = shop.sell_with("team", &["--customer-id", "shop-1"]).await;
+    shop.run(&["license", "edit", &old, "--staff-notes", "Owes us an answer"]).await;
+    let id = shop.run(&["license", "reissue", &old]).await["id"].clone();
+    client(&shop, "validate", &old, "f1").await.expect(403);
+    admin(&shop, &format!("DELETE /licenses/{id}"), json!({})).await.expect(204);
+
+    let export = shop.run(&["customer", "export", "shop-1"]).await;
+    assert_holds(&export["check_ins"], json!([{ "address": "127.0.0.1" }]));
+    assert!(export.to_string().contains("Owes us"));
+    shop.run(&["customer", "erase", "shop-1", "--yes"]).await;
+    assert_eq!(tables_with(&shop, &["owes us"]).await, [""; 0]);
+}

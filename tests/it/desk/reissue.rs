@@ -25,6 +25,7 @@ async fn the_license_goes_on_under_its_new_key_and_the_old_one_is_told_nothing()
         (client(&shop, "activate", &old.to_lowercase(), "thief").await, "license_revoked"),
         (client(&shop, "deactivate", &old, "desk").await, "license_revoked"),
         (shop.engine("activate", &old, "thief").await, "REVOKED"),
+        (shop.engine("validate", &old, "desk").await, r#""status":"REVOKED""#),
         (shop.ask_for_transfer(&old, "desk", "thief").await, "REVOKED"),
         (shop.get(&site("check")).await, "blocked"),
         (shop.get(&site("activate")).await, "blocked"),

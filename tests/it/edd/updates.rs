@@ -172,6 +172,6 @@ async fn a_reissue_ends_the_links_of_the_old_key() {
     let new_key = text(&shop.run(&["license", "reissue", &key]).await, "/key");
     ask(&shop, "activate_license", &new_key, &[]).await;
     download(&shop, &version(&shop, &new_key, &[]).await).await.expect(200);
-    download(&shop, &old).await.expect(401);
+    assert!(download(&shop, &old).await.expect(401).text().contains("a key that has been replaced"));
     shop.get(&shops_link(&key, 12, false)).await.expect(401);
 }

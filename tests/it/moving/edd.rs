@@ -149,7 +149,7 @@ async fn an_update_takes_the_shops_news_and_undoes_nothing() {
     assert_holds(&shop.show("studio").await, json!({"state": "blocked"}));
     assert_holds(&shop.show("raised").await, json!({"expires_at": "2040-01-01T00:00:00Z"}));
     assert_holds(&shop.show(&reissued).await, json!({"expires_at": "2031-12-31T23:59:59Z"}));
-    assert_holds(&shop.show("suite").await, json!({"state": "revoked", "expires_at": null}));
+    assert_holds(&shop.show("suite").await, json!({"state": "revoked", "expires_at": "2030-01-15T12:00:00Z"}));
     assert!(shop.seats("part").await.is_empty());
     assert_eq!(shop.history("studio").await, ["imported"]);
     shop.fail(&["license", "show", "refunded"]).await;
@@ -253,4 +253,46 @@ async fn an_update_names_a_replaced_key_and_a_bundles_parts_follow_it() {
     let report = import(&shop, &edited(SHOP, &[("'plain'", "'plain-2'"), (bundle, &changed)]), &["--update"]).await;
     assert_lists(&report["warnings"], "unless you revoke them (1): plain.");
     assert_holds(&shop.show("part").await, json!({"state": "blocked", "expires_at": "2049-12-31T23:59:59Z"}));
+}
+
+#[tokio::test]
+async fn a_plans_own_terms_take_nothing_that_the_shop_sold() {
+    let shop = Shop::open().await;
+    let catalog = "products = [{ id = 'charts', edd = { id = 20 } }]
+        plans = [
+            { id = 'crew', product = 'charts', kind = 'subscription', updates_days = 30, seats = 4, edd_price_id = '2' },
+            { id = 'life', product = 'charts', kind = 'perpetual', updates_days = 30, edd_price_id = '3' },
+            { id = 'life-2', product = 'charts', kind = 'perpetual', edd_price_id = '3' },
+        ]";
+    shop.apply(catalog).await;
+    let report = import(&shop, SHOP, &[]).await;
+    assert_lists(&report["warnings"], "The plans life and life-2 both have the EDD price id 3.");
+    for (key, plan) in [("studio", "life"), ("team", "crew")] {
+        assert_holds(&shop.show(key).await, json!({"plan": plan, "updates_until": null}));
+    }
+
+    shop.run(&["plan", "apply-terms", "crew"]).await;
+    assert_holds(&shop.show("team").await, json!({"seats": 4, "updates_until": null}));
+    import(&shop, edited(SHOP, &[("'team','expired',20,'2'", "'team','active',20,'3'")]), &["--update"]).await;
+    assert_holds(&shop.show("team").await, json!({"plan": "life", "seats": null, "updates_until": null}));
+}
+
+#[tokio::test]
+async fn an_update_undoes_neither_a_reissue_nor_an_erasure() {
+    let shop = Shop::open().await;
+    import(&shop, SHOP, &[]).await;
+    let reissued = text(&shop.run(&["license", "reissue", "team", "--free-seats"]).await, "/key");
+    shop.run(&["customer", "erase", "edd-1", "--yes"]).await;
+
+    let thief = ("(3,'freed.example/',1,0,0)", "(3,'thief.example/',2,1,0)");
+    let later = edited(SHOP, &[thief, ("'hidden','private'", "'new','inactive'"), ("ann@example", "Ann@Example")]);
+    let report = import(&shop, &later, &["--update"]).await;
+    assert_lists(&report["warnings"], &format!("{reissued} keeps its sites"));
+    assert_lists(&report["warnings"], "erased on request (1): new.");
+    assert!(shop.seats(&reissued).await.is_empty());
+    assert_holds(&shop.show("new").await, json!({"name": "", "email": "", "customer_external_id": "edd-1"}));
+
+    shop.sell_with("maps-standard", &["--email", "ann@example.com"]).await;
+    import(&shop, edited(&later, &[("'new'", "'newer'")]), &["--update"]).await;
+    assert_holds(&shop.show("newer").await, json!({"name": "Ann D'Arcy"}));
 }

@@ -91,6 +91,8 @@ impl Sale {
         if license.state == State::Expired && self.states_expiry {
             license.state = State::Active;
         }
+        // EDD sold updates for as long as the license runs, whatever its plan here gives a new buyer.
+        license.updates_until = None;
         // A bare number could be the id of somebody else, from another system.
         let customer = license.customer_external_id.take().map(|id| whole_number(&id).unwrap_or(id));
         license.customer_external_id = customer.filter(|id| id != "0").map(|id| format!("edd-{id}"));

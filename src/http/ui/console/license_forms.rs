@@ -35,11 +35,12 @@ async fn issue_page(session: &Session, form: &Form) -> Reply {
 }
 
 pub fn plans_on_sale(catalog: &Catalog) -> Choices {
-    catalog.plans.values().filter(|plan| is_on_sale(catalog, plan)).map(plan_choice).collect()
-}
-
-fn is_on_sale(catalog: &Catalog, plan: &Plan) -> bool {
-    catalog.ensure_on_sale(Some(&plan.id), None).is_ok()
+    catalog
+        .plans
+        .values()
+        .filter(|plan| catalog.ensure_on_sale(Some(&plan.id), None).is_ok())
+        .map(plan_choice)
+        .collect()
 }
 
 fn plan_choice(plan: &Plan) -> (String, String) {
@@ -135,8 +136,7 @@ struct Edit<'a> {
 fn edit_page(session: &Session, Found { license, catalog, .. }: &Found, form: &Form) -> Reply {
     let none = license.plan.is_none().then(|| (String::new(), "No plan".to_owned()));
     let plans = catalog.plans.values().filter(|plan| plan.product == license.product);
-    let plans =
-        plans.filter(|plan| is_on_sale(catalog, plan) || license.plan.as_ref() == Some(&plan.id)).map(plan_choice);
+    let plans = plans.filter(|plan| catalog.ensure_open_to(license, plan).is_ok()).map(plan_choice);
     // Revoking is final, so it has a button of its own that asks first.
     let is_offered = |state: &&State| (**state == State::Revoked) == (license.state == State::Revoked);
     let states = labels::choices(&State::ALL.iter().filter(is_offered).collect::<Vec<_>>());

@@ -1,5 +1,6 @@
 //! Licenses in, from a file. One thread reads and checks rows while the database stores the batch before.
 
+mod erased;
 mod offers;
 mod reading;
 mod remarks;
@@ -8,6 +9,7 @@ mod updating;
 use std::collections::{BTreeSet, HashMap};
 use std::fs::File;
 
+use erased::Erased;
 use offers::Additions;
 use reading::{Batch, Reading};
 use serde_json::json;
@@ -103,7 +105,7 @@ pub async fn licenses(
     let (sender, mut batches) = mpsc::channel(1);
     let reading =
         Reading::new(change.catalog.clone(), options, app.settings.staging_hosts.clone(), change.now, sender)?;
-    let mut suspended = None;
+    let (mut suspended, mut erased) = (None, Erased::default());
     if !report.dry_run {
         store::imports::begin(change.conn()).await?;
         if file.metadata().map_err(Error::internal)?.len() >= LARGE_FILE_BYTES {
@@ -124,6 +126,7 @@ pub async fn licenses(
         if let Some(updating) = &mut updating {
             updating.foreign += (unseen - licenses.len()) as u64;
         }
+        erased.keep_so(&mut change, &mut licenses).await?;
         for license in &licenses {
             let is_new = !change.catalog.products.contains_key(&license.product);
             if is_new && report.new_products.insert(license.product.clone()) && !report.dry_run {
@@ -146,7 +149,7 @@ pub async fn licenses(
     report.updated = updating.as_ref().map_or(0, |updating| updating.updated);
     report.skipped = report.skipped + findings.repeats - report.updated;
     (report.bad_rows, report.problems, report.file) = (findings.bad_rows, findings.problems, findings.summary);
-    report.file.warnings.extend(updating.iter().flat_map(Updating::warnings));
+    report.file.warnings.extend(updating.iter().flat_map(Updating::warnings).chain(erased.warning()));
 
     if report.refused && !report.dry_run {
         let ImportReport { refused, skipped, bad_rows, problems, file, .. } = report;

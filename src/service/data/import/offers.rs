@@ -158,7 +158,16 @@ impl Drafting<'_> {
         // A plan with another price id, or none, would change what a tier's plugins are told.
         let chosen = chosen.filter(|plan| fits(plan) || offer.price_id.is_none());
         if let Some(plan) = chosen.or(known) {
-            return plan.clone();
+            let rival = paid.get(1).filter(|rival| chosen.is_none() && !rival.terms.archived);
+            let warning = offer.price_id.as_ref().zip(rival).map(|(price_id, rival)| {
+                format!(
+                    "The plans {} and {} both have the EDD price id {price_id}. Its licenses go to the first.",
+                    plan.id, rival.id
+                )
+            });
+            let plan = plan.clone();
+            self.warnings.extend(warning);
+            return plan;
         }
         let currency = self.shop.currency.clone().filter(|code| check_currency(code).is_ok());
         let plan = Plan {

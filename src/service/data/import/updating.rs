@@ -69,7 +69,7 @@ impl Updating {
             let mut license = stored.clone();
             let followed = said.follow(&was, &listed, &mut license, now);
             remembered.push((fold_key(&listed.key), said));
-            self.add_conflict(&listed, followed.kept);
+            self.add_conflict(&license, followed.kept);
             if !followed.changed.is_empty() {
                 self.updated += 1;
                 let detail = json!({ "updated": listing(&followed.changed) });

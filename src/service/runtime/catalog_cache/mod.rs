@@ -65,6 +65,15 @@ impl Catalog {
         }
     }
 
+    /// Whether a license may take this plan. Changing plans within an archived product makes no new license.
+    pub fn ensure_open_to(&self, license: &License, plan: &Plan) -> Result<(), Problem> {
+        let is_own = license.plan.as_ref() == Some(&plan.id);
+        if is_own || (plan.product == license.product && !plan.terms.archived) {
+            return Ok(());
+        }
+        self.ensure_on_sale(Some(&plan.id), None)
+    }
+
     /// Grows whenever a store's unmapped line may have found its plan. A checkout can name a plan outright, and
     /// deleting a plan raises the store's own revision.
     pub fn mapping_revision(&self, store: &Store) -> i64 {
