@@ -101,14 +101,24 @@ pub async fn ensure_customers(conn: &mut Conn, licenses: &[License], now: Time) 
 }
 
 /// What was last said of each of the folded keys that an import remembered, and its license's id if that still exists.
-/// The license may since have got another key.
+/// The license may since have got another key, and the shop may list either.
 pub async fn last_said(conn: &mut Conn, folded_keys: &[String]) -> Result<HashMap<String, (Said, Option<i64>)>> {
-    let query = sqlx::query_as(
+    let under_a_former_key = sqlx::query_as(
+        "SELECT DISTINCT ON (l.id) l.key_folded, said, former.retired_from
+         FROM licenses l JOIN licenses former ON former.retired_from = coalesce(l.retired_from, l.id)
+             JOIN imported_keys imported ON imported.key_folded = former.key_folded
+         WHERE l.key_folded = ANY ($1) AND EXISTS (SELECT FROM licenses WHERE id = former.retired_from)
+         ORDER BY l.id, former.id DESC",
+    );
+    let under_its_own = sqlx::query_as(
         "SELECT key_folded, said, (SELECT id FROM licenses WHERE id = (
              SELECT coalesce(retired_from, id) FROM licenses WHERE key_folded = imported.key_folded))
          FROM imported_keys imported WHERE key_folded = ANY ($1)",
     );
-    let rows: Vec<(String, Json<Said>, Option<i64>)> = query.bind(folded_keys).fetch_all(conn).await?;
+    let mut rows: Vec<(String, Json<Said>, Option<i64>)> = Vec::new();
+    for query in [under_a_former_key, under_its_own] {
+        rows.extend(query.bind(folded_keys).fetch_all(&mut *conn).await?);
+    }
     Ok(rows.into_iter().map(|(key, said, id)| (key, (said.0, id))).collect())
 }
 
@@ -131,7 +141,7 @@ pub async fn keys_not_among(conn: &mut Conn, folded_keys: &[String], products: &
         r#"SELECT key FROM (SELECT key_folded FROM imported_keys EXCEPT SELECT unnest($1::text[]) COLLATE "C") AS missing,
                LATERAL (SELECT * FROM licenses WHERE id = (
                    SELECT coalesce(retired_from, id) FROM licenses WHERE key_folded = missing.key_folded) OFFSET 0) AS l
-           WHERE product = ANY ($2) AND state = 'active' ORDER BY id"#,
+           WHERE product = ANY ($2) AND state = 'active' GROUP BY id, key ORDER BY id"#,
     );
     query.bind(folded_keys).bind(products).fetch_all(conn).await
 }

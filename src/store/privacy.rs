@@ -19,7 +19,7 @@ pub struct Traces {
     /// From [`same_person`].
     pub customers: Vec<Customer>,
     pub licenses: Vec<i64>,
-    /// Deleted licenses whose events name the customer or their email, and the stand-ins of reissued keys.
+    /// Their deleted licenses, and the stand-ins of reissued keys.
     pub deleted_licenses: Vec<i64>,
     /// Present and former keys.
     pub keys: Vec<String>,
@@ -56,10 +56,13 @@ pub async fn traces(pool: &Pool, customer: &Customer) -> Result<Traces> {
     let own = ids("SELECT id FROM licenses WHERE customer_id = ANY ($1)
                    UNION SELECT id FROM licenses WHERE customer_id IS NULL AND email <> '' AND lower(email) = lower($2) ORDER BY 1");
     let licenses = own.bind(&customer_ids).bind(email).fetch_all(pool).await?;
-    let deleted = ids("SELECT DISTINCT license_id FROM events WHERE license_id IS NOT NULL
-                           AND (detail::text ILIKE $1 OR kind = 'deleted' AND detail::text LIKE ANY ($2))
-                           AND NOT EXISTS (SELECT FROM licenses WHERE id = license_id)");
-    let deleted_licenses = deleted.bind(&quoted).bind(starts("customer_id")).fetch_all(pool).await?;
+    // The customer whom its deletion names outranks any email in its history.
+    let deleted = ids("SELECT license_id FROM events WHERE license_id IS NOT NULL AND (kind = 'deleted' OR detail::text ILIKE $1)
+                           AND NOT EXISTS (SELECT FROM licenses WHERE id = license_id)
+                       GROUP BY license_id
+                       HAVING coalesce(bool_or((detail ->> 'customer_id')::bigint = ANY ($2)) FILTER (WHERE kind = 'deleted'),
+                                       bool_or(detail::text ILIKE $1))");
+    let deleted_licenses = deleted.bind(&quoted).bind(&customer_ids).fetch_all(pool).await?;
     let mut traces = Traces { customers, licenses, deleted_licenses, ..Traces::default() };
 
     let retired = super::licenses::retired_keys(pool, &traces.all_licenses()).await?;
@@ -253,15 +256,21 @@ pub async fn remember_erased(db: impl Db<'_>, email_tags: &[[u8; 32]]) -> Result
     query.bind(column(email_tags, |tag| &tag[..])).execute(db).await.map(drop)
 }
 
-/// Those of the emails, each in lower case and with its tag, that were erased and that no customer has now.
-pub async fn still_erased(db: impl Db<'_>, emails: &[(&str, [u8; 32])]) -> Result<HashSet<String>> {
+/// Each buyer is an email in lower case, its tag, and the vendor's id for them. Returns the positions of those who were
+/// erased, and whose email no customer has now.
+pub async fn still_erased(db: impl Db<'_>, buyers: &[(String, [u8; 32], Option<&str>)]) -> Result<HashSet<usize>> {
     let query = sqlx::query_scalar(
-        "SELECT email FROM (SELECT email FROM unnest($1::text[], $2::bytea[]) AS w (email, tag)
-                            WHERE tag IN (SELECT tag FROM erased_emails) OFFSET 0) AS erased
+        "SELECT number - 1 FROM (
+             SELECT number, email FROM unnest($1::text[], $2::bytea[], $3::text[]) WITH ORDINALITY AS w (email, tag, external_id, number)
+             WHERE EXISTS (SELECT FROM erased_emails WHERE tag = w.tag OFFSET 0) OR external_id IN (
+                 SELECT external_id FROM customers WHERE email = '' AND name = '' AND id = ANY (ARRAY(
+                     SELECT (detail ->> 'customer_id')::bigint FROM events WHERE kind = 'customer_erased')))
+             OFFSET 0) AS erased
          WHERE NOT EXISTS (SELECT FROM customers c WHERE c.email <> '' AND lower(c.email) = erased.email OFFSET 0)",
     );
-    let query = query.bind(column(emails, |email| email.0)).bind(column(emails, |email| &email.1[..]));
-    Ok(query.fetch_all(db).await?.into_iter().collect())
+    let query = query.bind(column(buyers, |buyer| &buyer.0)).bind(column(buyers, |buyer| &buyer.1[..]));
+    let positions: Vec<i64> = query.bind(column(buyers, |buyer| buyer.2)).fetch_all(db).await?;
+    Ok(positions.into_iter().filter_map(|position| position.try_into().ok()).collect())
 }
 
 /// Each is a store, the digest of one of its events, and the tag of an email in that event.

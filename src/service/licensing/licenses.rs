@@ -198,7 +198,8 @@ pub async fn delete(
     permit(&license)?;
     change.delete(license.id).await?;
     // Nothing else tells a privacy request whose its events were.
-    let owner = json!({ "customer_id": license.customer_id, "email": license.email });
+    let owner =
+        license.customer_id.map_or_else(|| json!({ "email": license.email }), |id| json!({ "customer_id": id }));
     change.audit_license(EventKind::Deleted, &license, owner);
     let now = change.now;
     change.announce(Topic::LicenseDelete, || {

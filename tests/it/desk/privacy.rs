@@ -160,11 +160,14 @@ async fn a_deleted_license_is_still_its_owners() {
     shop.run(&["license", "edit", &old, "--staff-notes", "Owes us an answer"]).await;
     let id = shop.run(&["license", "reissue", &old]).await["id"].clone();
     client(&shop, "validate", &old, "f1").await.expect(403);
+    shop.sell_with("team", &["--customer-id", "contact", "--email", "it@agency.example"]).await;
+    admin(&shop, &format!("PATCH /licenses/{id}"), json!({ "email": "it@agency.example" })).await.expect(200);
     admin(&shop, &format!("DELETE /licenses/{id}"), json!({})).await.expect(204);
 
     let export = shop.run(&["customer", "export", "shop-1"]).await;
     assert_holds(&export["check_ins"], json!([{ "address": "127.0.0.1" }]));
     assert!(export.to_string().contains("Owes us"));
+    assert!(!shop.run(&["customer", "export", "contact"]).await.to_string().contains("Owes us"));
     shop.run(&["customer", "erase", "shop-1", "--yes"]).await;
     assert_eq!(tables_with(&shop, &["owes us"]).await, [""; 0]);
 }

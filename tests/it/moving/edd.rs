@@ -172,6 +172,23 @@ async fn an_update_names_the_running_keys_that_the_shop_has_dropped() {
 }
 
 #[tokio::test]
+async fn a_reissued_license_follows_the_shop_under_either_key() {
+    let shop = Shop::open().await;
+    import(&shop, SHOP, &[]).await;
+    let told = text(&shop.run(&["license", "reissue", "team"]).await, "/key");
+    let renewed = edited(SHOP, &[("'team','expired'", &format!("'{told}','active'")), ("1924991998", "1956527999")]);
+    assert_holds(&import(&shop, &renewed, &["--update"]).await, json!({"updated": 1, "warnings": []}));
+    assert_holds(&shop.show(&told).await, json!({"expires_at": "2031-12-31T23:59:59Z"}));
+
+    let newest = text(&shop.run(&["license", "reissue", &told]).await, "/key");
+    let report = import(&shop, edited(&renewed, &[(&told, "unrelated")]), &["--update", "--dry-run"]).await;
+    assert_lists(&report["warnings"], &format!("unless you revoke them (1): {newest}."));
+    import(&shop, edited(&renewed, &[(&format!("{told}','active"), &format!("{newest}','disabled"))]), &["--update"])
+        .await;
+    assert_holds(&shop.show(&newest).await, json!({"state": "blocked"}));
+}
+
+#[tokio::test]
 async fn the_csv_export_needs_its_products_in_the_catalog() {
     let shop = Shop::open().await;
     let refusal = shop.fail(&["import", path(&file_of(EXPORT))]).await;
@@ -291,6 +308,14 @@ async fn an_update_undoes_neither_a_reissue_nor_an_erasure() {
     assert_lists(&report["warnings"], "erased on request (1): new.");
     assert!(shop.seats(&reissued).await.is_empty());
     assert_holds(&shop.show("new").await, json!({"name": "", "email": "", "customer_external_id": "edd-1"}));
+
+    // The shop may know them by another email, or by another id.
+    for (key, change) in
+        [("moved", ("Ann@Example.com", "ann@new.example")), ("guest", ("1924991999,'0','1','0');", "0,'0','3','0');"))]
+    {
+        import(&shop, edited(&later, &[("'new'", &format!("'{key}'")), change, ("cy@", "ann@")]), &["--update"]).await;
+        assert_holds(&shop.show(key).await, json!({"name": "", "email": ""}));
+    }
 
     shop.sell_with("maps-standard", &["--email", "ann@example.com"]).await;
     import(&shop, edited(&later, &[("'new'", "'newer'")]), &["--update"]).await;

@@ -1,7 +1,5 @@
 //! Keeps a buyer's details erased, though a file that the vendor's former system wrote still has them.
 
-use std::collections::HashSet;
-
 use crate::domain::license::License;
 use crate::domain::privacy::Person;
 use crate::service::Result;
@@ -20,11 +18,14 @@ pub struct Erased {
 impl Erased {
     /// Somebody who has become a customer again is stored as usual.
     pub async fn keep_so(&mut self, change: &mut Change<'_>, licenses: &mut [License]) -> Result<()> {
-        let email_of = |license: &License| license.email.trim().to_lowercase();
-        let emails: HashSet<_> = licenses.iter().map(email_of).filter(|email| email.contains('@')).collect();
-        let tagged: Vec<_> = emails.iter().map(|email| (email.as_str(), email_tag(change.app, email))).collect();
-        let erased = store::privacy::still_erased(change.conn(), &tagged).await?;
-        for license in licenses.iter_mut().filter(|license| erased.contains(&email_of(license))) {
+        let buyers = licenses.iter().map(|license| {
+            let email = license.email.trim().to_lowercase();
+            let tag = email_tag(change.app, &email);
+            (email, tag, license.customer_external_id.as_deref())
+        });
+        let buyers: Vec<_> = buyers.collect();
+        let erased = store::privacy::still_erased(change.conn(), &buyers).await?;
+        for (_, license) in licenses.iter_mut().enumerate().filter(|(position, _)| erased.contains(position)) {
             let mut person = Person::default();
             person.learn(&license.email, [&license.owner_name, &license.company]);
             person.erase_from_license(license);
