@@ -31,12 +31,13 @@ pub fn list(licenses: &[License], now: Time) -> Output {
 
 pub fn show(license: &License, now: Time) -> Output {
     let view = LicenseView::new(license, now);
+    let number = view.customer_id.map(|id| format!("number {id}"));
     let mut sections = vec![output::fields([
         ("Key", view.key.clone()),
         ("Product", view.product.clone()),
         ("Plan", view.plan.as_ref().map(|plan| format!("{plan} ({})", view.kind)).unwrap_or_default()),
         ("State", view.state.to_owned()),
-        ("Customer", view.customer_external_id.clone().unwrap_or_default()),
+        ("Customer", view.customer_external_id.clone().or(number).unwrap_or_default()),
         ("Name", view.name.clone()),
         ("Email", view.email.clone()),
         ("Company", view.company.clone()),

@@ -2,6 +2,7 @@
 
 use std::process::Stdio;
 
+use crate::support::process::Host;
 use crate::support::*;
 
 async fn apply_bytes(shop: &Shop, bytes: &[u8]) -> Result<Value, String> {
@@ -204,4 +205,12 @@ async fn staff_get_another_role_on_the_command_line() {
     }
     shop.run(&["staff", "set-role", "second@vendor.example", "support"]).await;
     assert_holds(&shop.run(&["staff", "list"]).await, json!([{ "role": "admin" }, { "role": "support" }]));
+}
+
+#[tokio::test]
+async fn a_customer_without_an_id_of_the_vendors_is_shown_by_number() {
+    let host = Host::stocked().await;
+    let output = host.command(&["license", "create", "--plan", "team", "--email", "it@acme.example"]).output().await;
+    let shown = String::from_utf8(output.unwrap().stdout).unwrap();
+    assert!(shown.lines().any(|line| line.starts_with("Customer") && line.ends_with(" number 1")), "{shown}");
 }

@@ -1,4 +1,4 @@
-//! A licensed WordPress plugin, with one site that is activated already.
+//! A licensed WordPress plugin, with one site that is activated already. EDD's requests see the same license.
 
 use std::io::Write;
 
@@ -62,9 +62,11 @@ pub async fn tour(app: &App) -> anyhow::Result<String> {
         ("update_type", "Plugin"),
         ("license_signature", &signature),
     ];
+    let edd = format!("-d edd_action=check_license -d item_id=123 -d license={} -d url=https://{SITE}", license.key);
     Ok([
         step("UpdatePulse: activate a WordPress site", &[call("license", &activate)]),
         step("Check for an update as an activated site, and get its download link", &[call("update", &check)]),
+        step("Easy Digital Downloads: check the same license", &[curl(app, "/", &edd)]),
     ]
     .join("\n\n"))
 }
