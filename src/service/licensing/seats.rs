@@ -108,6 +108,8 @@ pub async fn free(app: &App, actor: &Actor, license: LicenseRef<'_>, seat: &str)
 impl Batched for Request {
     type Output = Option<Outcome>;
     const NAME: &'static str = "seat";
+    /// A batch takes several round trips and a commit, which leaves the processor idle with fewer.
+    const LANES: usize = 3;
     const USES_LANE_CONNECTION: bool = false;
 
     async fn run(app: &App, _: &mut Lane, requests: &[Self]) -> Result<Vec<Self::Output>> {
