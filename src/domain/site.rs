@@ -6,6 +6,20 @@ use url::{Host, Url};
 /// Scheme, letter case, `www.`, default port, last slash, query and punycode are dropped or unified.
 pub fn normalise(name: &str) -> Option<String> {
     let address = without_scheme(name);
+    if is_bare_domain(address) { Some(address.to_owned()) } else { parsed(address) }
+}
+
+/// Whether [`parsed`] would return it as it is. Most sites call themselves so, and parsing is a tenth of a look-up.
+fn is_bare_domain(address: &str) -> bool {
+    let mut labels = address.as_bytes().split(|byte| *byte == b'.');
+    address.bytes().all(|byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'-' | b'.'))
+        && !address.starts_with("www.")
+        && !labels.clone().any(|label| label.starts_with(b"xn--"))
+        && labels.next_back().is_some_and(|last| last.first().is_some_and(u8::is_ascii_lowercase))
+        && labels.next().is_some()
+}
+
+fn parsed(address: &str) -> Option<String> {
     let authority = address.trim_start_matches('/').split(['/', '?', '#']).next()?;
     // The URL parser would drop a user name, and read a bare number as an IPv4 address.
     if !authority.contains('.') || authority.contains('@') {
@@ -40,7 +54,18 @@ pub fn search_form(name: &str) -> String {
 
 #[cfg(test)]
 mod tests {
-    use super::normalise;
+    use proptest::prelude::*;
+
+    use super::{normalise, parsed};
+
+    proptest! {
+        #![proptest_config(crate::seeded::config())]
+
+        #[test]
+        fn a_bare_domain_is_what_the_parser_makes_of_it(address in r"((www|xn--|0x|a|B|1|-)?(a|7|-)?\.){0,3}(com|xn--|0x|1|-|)") {
+            prop_assert_eq!(normalise(&address), parsed(&address));
+        }
+    }
 
     #[test]
     fn spellings_of_one_site_are_equal() {

@@ -125,10 +125,7 @@ impl<'a> Form<'a> {
     }
 
     pub fn extend(&mut self, urlencoded: &'a [u8]) -> Result<(), FormError> {
-        urlencoded
-            .split(|byte| *byte == b'&')
-            .filter_map(decode_field)
-            .try_for_each(|(name, value)| self.insert(name, value))
+        pairs(urlencoded).try_for_each(|(name, value)| self.insert(name, value))
     }
 
     pub fn insert(&mut self, name: Cow<'a, str>, value: Cow<'a, str>) -> Result<(), FormError> {
@@ -156,15 +153,36 @@ impl<'a> std::ops::Deref for Form<'a> {
     }
 }
 
-/// Most fields hold no escape, and the decoder takes several slow passes to find that out.
-fn decode_field(field: &[u8]) -> Option<(Cow<'_, str>, Cow<'_, str>)> {
-    match std::str::from_utf8(field) {
-        Ok(text) if !text.is_empty() && !field.contains(&b'%') && !field.contains(&b'+') => {
-            let (name, value) = text.split_once('=').unwrap_or((text, ""));
-            Some((name.into(), value.into()))
-        }
-        _ => form_urlencoded::parse(field).next(),
+/// Each name with its value, as `form_urlencoded` reads them. That crate takes several slow passes over every byte.
+pub fn pairs(urlencoded: &[u8]) -> impl Iterator<Item = (Cow<'_, str>, Cow<'_, str>)> {
+    let ends = memchr::memchr_iter(b'&', urlencoded).chain([urlencoded.len()]);
+    let fields = ends.scan(0, |start, end| Some(&urlencoded[std::mem::replace(start, end + 1)..end]));
+    fields.filter(|field| !field.is_empty()).map(|field| {
+        let (name, value) = field.split_at(memchr::memchr(b'=', field).unwrap_or(field.len()));
+        (unescaped(name), unescaped(value.get(1..).unwrap_or_default()))
+    })
+}
+
+/// A `%` without two hexadecimal digits stands for itself.
+fn unescaped(mut rest: &[u8]) -> Cow<'_, str> {
+    let mut plain = Vec::new();
+    while let Some(at) = memchr::memchr2(b'%', b'+', rest) {
+        let digit = |offset: usize| char::from(*rest.get(at + offset)?).to_digit(16);
+        let (byte, length) = match (rest[at], digit(1), digit(2)) {
+            (b'+', ..) => (b' ', 1),
+            (_, Some(high), Some(low)) => ((high * 16 + low) as u8, 3),
+            (percent, ..) => (percent, 1),
+        };
+        plain.reserve(rest.len());
+        plain.extend_from_slice(&rest[..at]);
+        plain.push(byte);
+        rest = &rest[at + length..];
     }
+    if plain.is_empty() {
+        return std::str::from_utf8(rest).map_or_else(|_| String::from_utf8_lossy(rest), Cow::Borrowed);
+    }
+    plain.extend_from_slice(rest);
+    String::from_utf8(plain).unwrap_or_else(|error| String::from_utf8_lossy(error.as_bytes()).into_owned()).into()
 }
 
 /// `a[b][]` is `a`, then `b` and an empty key. What follows the last closed bracket is ignored.
@@ -242,10 +260,9 @@ mod tests {
         }
 
         #[test]
-        fn fields_decode_as_in_any_form(query in "(=|&|%|\\+|a|é|%41|%ff){0,12}", broken in any::<bool>()) {
+        fn fields_decode_as_in_any_form(query in "(=|&|%|\\+|a|4|g|é|%41|%2B|%c3|%a9|%ff){0,12}", broken in any::<bool>()) {
             let query = [query.as_bytes(), if broken { b"\xff" } else { b"" }].concat();
-            let fields: Vec<_> = query.split(|byte| *byte == b'&').filter_map(decode_field).collect();
-            prop_assert_eq!(fields, form_urlencoded::parse(&query).collect::<Vec<_>>());
+            prop_assert_eq!(pairs(&query).collect::<Vec<_>>(), form_urlencoded::parse(&query).collect::<Vec<_>>());
         }
 
         #[test]

@@ -12,7 +12,7 @@ use percent_encoding::percent_decode_str;
 
 use crate::domain::edd::Item;
 use crate::domain::release::Channel;
-use crate::formats::php::form::{Array, Field, Form};
+use crate::formats::php::form::{Array, Field, Form, pairs};
 use crate::http::server::body;
 use crate::http::server::caller::header;
 use crate::http::server::rejection::{Rejection, sentence};
@@ -28,7 +28,7 @@ struct FormBody(Result<Bytes, Arc<Rejection>>);
 /// Whether the request has an `edd_action`. That may be in a form body, so this reads one, and keeps it with the request.
 /// A form that cannot be read is claimed too, to be told why.
 pub async fn claims(app: &App, request: &mut Request) -> bool {
-    let has_action = |form: &[u8]| form_urlencoded::parse(form).any(|(name, _)| name == "edd_action");
+    let has_action = |form: &[u8]| pairs(form).any(|(name, _)| name == "edd_action");
     let in_query = has_action(request.uri().query().unwrap_or_default().as_bytes());
     if request.method() != Method::POST {
         return in_query && request.method() == Method::GET;
@@ -155,7 +155,7 @@ impl<'a> Fields<'a> {
 
 /// Plugins encode some values before their HTTP client does so again.
 pub fn decoded(text: &str) -> Cow<'_, str> {
-    percent_decode_str(text).decode_utf8_lossy()
+    if text.contains('%') { percent_decode_str(text).decode_utf8_lossy() } else { text.into() }
 }
 
 /// Its leading digits, as PHP reads a number.
