@@ -100,26 +100,39 @@ pub async fn ensure_customers(conn: &mut Conn, licenses: &[License], now: Time) 
     Ok(ids.into_iter().collect())
 }
 
-/// What was last said of each of the folded keys that an import remembered, and its license's id if that still exists.
-/// The license may since have got another key, and the shop may list either.
-pub async fn last_said(conn: &mut Conn, folded_keys: &[String]) -> Result<HashMap<String, (Said, Option<i64>)>> {
-    let under_a_former_key = sqlx::query_as(
-        "SELECT DISTINCT ON (l.id) l.key_folded, said, former.retired_from
+/// What an import remembered of a license.
+pub struct Remembered {
+    /// The folded key that it was imported with. The record stays under that through every reissue.
+    pub first_key: String,
+    pub said: Said,
+    /// `None` if it has been deleted.
+    pub license_id: Option<i64>,
+    /// If it has been reissued: where the key that was asked for stands among its keys. A newer one is higher.
+    pub key_rank: Option<i64>,
+}
+
+/// For each of the folded keys whose license an import remembered. The shop may list any key that the license has had.
+pub async fn last_said(conn: &mut Conn, folded_keys: &[String]) -> Result<HashMap<String, Remembered>> {
+    let under_its_own = sqlx::query_as(
+        "SELECT key_folded, key_folded, said, (SELECT id FROM licenses WHERE id = (
+             SELECT coalesce(retired_from, id) FROM licenses WHERE key_folded = imported.key_folded)), NULL::bigint
+         FROM imported_keys imported WHERE key_folded = ANY ($1)",
+    );
+    let reissued = sqlx::query_as(
+        "SELECT DISTINCT ON (l.id) l.key_folded, former.key_folded, said, former.retired_from,
+             CASE WHEN l.retired_from IS NULL THEN 9223372036854775807 ELSE l.id END
          FROM licenses l JOIN licenses former ON former.retired_from = coalesce(l.retired_from, l.id)
              JOIN imported_keys imported ON imported.key_folded = former.key_folded
          WHERE l.key_folded = ANY ($1) AND EXISTS (SELECT FROM licenses WHERE id = former.retired_from)
-         ORDER BY l.id, former.id DESC",
+         ORDER BY l.id, former.id",
     );
-    let under_its_own = sqlx::query_as(
-        "SELECT key_folded, said, (SELECT id FROM licenses WHERE id = (
-             SELECT coalesce(retired_from, id) FROM licenses WHERE key_folded = imported.key_folded))
-         FROM imported_keys imported WHERE key_folded = ANY ($1)",
-    );
-    let mut rows: Vec<(String, Json<Said>, Option<i64>)> = Vec::new();
-    for query in [under_a_former_key, under_its_own] {
-        rows.extend(query.bind(folded_keys).fetch_all(&mut *conn).await?);
+    let mut found = HashMap::new();
+    for query in [under_its_own, reissued] {
+        for (key, first_key, Json(said), license_id, key_rank) in query.bind(folded_keys).fetch_all(&mut *conn).await? {
+            found.insert(key, Remembered { first_key, said, license_id, key_rank });
+        }
     }
-    Ok(rows.into_iter().map(|(key, said, id)| (key, (said.0, id))).collect())
+    Ok(found)
 }
 
 /// Each is under its folded key.
@@ -135,10 +148,10 @@ pub async fn remember(conn: &mut Conn, said: &[(String, Said)]) -> Result<()> {
     query.execute(conn).await.map(drop)
 }
 
-/// The keys of these products that an import remembered and that still run, but are not among `folded_keys`.
-pub async fn keys_not_among(conn: &mut Conn, folded_keys: &[String], products: &[&str]) -> Result<Vec<String>> {
-    let query = sqlx::query_scalar(
-        r#"SELECT key FROM (SELECT key_folded FROM imported_keys EXCEPT SELECT unnest($1::text[]) COLLATE "C") AS missing,
+/// The ids and present keys of these products' running licenses that are remembered under a key not among `folded_keys`.
+pub async fn keys_not_among(conn: &mut Conn, folded_keys: &[String], products: &[&str]) -> Result<Vec<(i64, String)>> {
+    let query = sqlx::query_as(
+        r#"SELECT id, key FROM (SELECT key_folded FROM imported_keys EXCEPT SELECT unnest($1::text[]) COLLATE "C") AS missing,
                LATERAL (SELECT * FROM licenses WHERE id = (
                    SELECT coalesce(retired_from, id) FROM licenses WHERE key_folded = missing.key_folded) OFFSET 0) AS l
            WHERE product = ANY ($2) AND state = 'active' GROUP BY id, key ORDER BY id"#,

@@ -189,6 +189,32 @@ async fn a_reissued_license_follows_the_shop_under_either_key() {
 }
 
 #[tokio::test]
+async fn of_a_licenses_keys_the_newest_that_the_shop_lists_counts() {
+    let shop = Shop::open().await;
+    import(&shop, SHOP, &[]).await;
+    let told = text(&shop.run(&["license", "reissue", "studio"]).await, "/key");
+    let rest = "20,'3',903,0,'2029-03-03 09:30:00',0,'0','2','0'),";
+    let old = format!("(3,'studio','inactive',{rest}");
+    let row = |id, key: &str, status| format!("({id},'{key}','{status}',{rest}");
+    for (rows, updated, state) in [
+        ([row(3, "studio", "disabled"), row(30, &told, "active")].concat(), 0, "active"),
+        ([row(30, &told, "active"), row(3, "studio", "disabled")].concat(), 0, "active"),
+        ([row(3, "studio", "inactive"), row(30, &told, "disabled")].concat(), 1, "blocked"),
+        (old.clone(), 1, "active"),
+    ] {
+        let file = edited(SHOP, &[(&old, &rows)]);
+        for updated in [updated, 0] {
+            assert_holds(&import(&shop, &file, &["--update"]).await, json!({"updated": updated, "warnings": []}));
+            assert_holds(&shop.show(&told).await, json!({ "state": state }));
+        }
+    }
+
+    shop.run(&["license", "reissue", &told]).await;
+    let report = import(&shop, edited(SHOP, &[("'studio'", &format!("'{told}'"))]), &["--update"]).await;
+    assert_holds(&report, json!({"imported": 0, "updated": 0, "warnings": []}));
+}
+
+#[tokio::test]
 async fn the_csv_export_needs_its_products_in_the_catalog() {
     let shop = Shop::open().await;
     let refusal = shop.fail(&["import", path(&file_of(EXPORT))]).await;

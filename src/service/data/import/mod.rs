@@ -142,9 +142,8 @@ pub async fn licenses(
     }
     let findings = reader.await.map_err(Error::internal)?;
     let findings = findings.map_err(|error| text::Problem { field: "file", message: error.to_string() })?;
-    // A bad row's key would pass for one that the shop has dropped.
-    if let Some(updating) = updating.as_mut().filter(|_| findings.bad_rows == 0) {
-        updating.finish(&mut change).await?;
+    if let Some(updating) = &mut updating {
+        updating.finish(&mut change, findings.bad_rows == 0, !report.dry_run && !report.refused).await?;
     }
     report.updated = updating.as_ref().map_or(0, |updating| updating.updated);
     report.skipped = report.skipped + findings.repeats - report.updated;

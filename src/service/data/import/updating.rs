@@ -1,6 +1,6 @@
 //! Brings licenses that an earlier import stored up to date with a later file.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap};
 
 use serde_json::json;
 
@@ -11,6 +11,7 @@ use crate::domain::seat::SeatQuery;
 use crate::service::Result;
 use crate::service::runtime::change::Change;
 use crate::store;
+use crate::store::imports::Remembered;
 use crate::store::licenses::Selection;
 
 const CONFLICTS_NAMED: usize = 100;
@@ -24,9 +25,24 @@ pub struct Updating {
     conflicts: u64,
     listed_keys: Vec<String>,
     listed_products: BTreeSet<String>,
+    /// By license. A file may list several of its keys, so these wait for the file's end, and the newest key's row counts.
+    reissued: HashMap<i64, Row>,
     /// Keys of an earlier import that the file lacks.
     missing: Vec<String>,
     first_conflicts: Vec<(String, Vec<Part>)>,
+}
+
+/// A row of the file, beside what was said of its license before.
+struct Row {
+    was: Remembered,
+    said: Said,
+    listed: License,
+}
+
+impl Row {
+    fn differs(&self) -> bool {
+        self.said != self.was.said
+    }
 }
 
 impl Updating {
@@ -44,15 +60,23 @@ impl Updating {
         self.listed_products.extend(licenses.iter().map(|license| license.product.clone()));
         let mut differing = HashMap::new();
         for (listed, key) in std::mem::take(licenses).into_iter().zip(keys) {
-            match earlier.remove(&key) {
-                None => licenses.push(listed),
-                Some((_, None)) => self.gone += 1,
-                Some((was, Some(id))) => {
-                    differing
-                        .extend(said.remove(&key).filter(|said| *said != was).map(|said| (id, (was, said, listed))));
-                }
+            let Some(was) = earlier.remove(&key) else {
+                licenses.push(listed);
+                continue;
+            };
+            self.gone += u64::from(was.license_id.is_none());
+            let (Some(id), Some(said)) = (was.license_id, said.remove(&key)) else { continue };
+            let row = Row { was, said, listed };
+            if row.was.key_rank.is_none() {
+                differing.extend(row.differs().then_some((id, row)));
+            } else if self.reissued.get(&id).is_none_or(|other| other.was.key_rank < row.was.key_rank) {
+                self.reissued.insert(id, row);
             }
         }
+        self.follow(change, differing, save).await
+    }
+
+    async fn follow(&mut self, change: &mut Change<'_>, mut differing: HashMap<i64, Row>, save: bool) -> Result<()> {
         if differing.is_empty() {
             return Ok(());
         }
@@ -65,10 +89,13 @@ impl Updating {
         stored.sort_by_key(|license| license.id);
         let (mut changes, mut remembered) = (Vec::new(), Vec::new());
         for stored in stored {
-            let Some((was, mut said, listed)) = differing.remove(&stored.id) else { continue };
+            let Some(Row { was, mut said, listed }) = differing.remove(&stored.id) else { continue };
             let mut license = stored.clone();
-            let followed = said.follow(&was, &listed, &mut license, now);
-            remembered.push((fold_key(&listed.key), said));
+            let followed = said.follow(&was.said, &listed, &mut license, now);
+            // Under a later key too, so that the license stays away if it is deleted.
+            let later_key = Some(fold_key(&listed.key)).filter(|key| *key != was.first_key);
+            remembered.extend(later_key.map(|key| (key, said.clone())));
+            remembered.push((was.first_key, said));
             self.add_conflict(&license, followed.kept);
             if !followed.changed.is_empty() {
                 self.updated += 1;
@@ -84,14 +111,18 @@ impl Updating {
         Ok(())
     }
 
-    /// The shop may have replaced a key that leaked. Only a person can tell that from a file that is partial.
-    pub async fn finish(&mut self, change: &mut Change<'_>) -> Result<()> {
+    /// A bad row's key would pass for one that the shop has dropped, so those are looked for only if the file `is_whole`.
+    pub async fn finish(&mut self, change: &mut Change<'_>, is_whole: bool, save: bool) -> Result<()> {
+        let mut reissued = std::mem::take(&mut self.reissued);
         let products: Vec<_> = self.listed_products.iter().map(String::as_str).collect();
-        self.missing = store::imports::keys_not_among(change.conn(), &self.listed_keys, &products).await?;
-        // A reissued license is still listed if the shop has been given its new key.
-        let listed: HashSet<_> = self.listed_keys.iter().collect();
-        self.missing.retain(|key| !listed.contains(&fold_key(key)));
-        Ok(())
+        if is_whole {
+            // The shop may have replaced a key that leaked. Only a person can tell that from a file that is partial.
+            let missing = store::imports::keys_not_among(change.conn(), &self.listed_keys, &products).await?;
+            self.missing =
+                missing.into_iter().filter(|(id, _)| !reissued.contains_key(id)).map(|(_, key)| key).collect();
+        }
+        reissued.retain(|_, row| row.differs());
+        self.follow(change, reissued, save).await
     }
 
     fn add_conflict(&mut self, license: &License, kept: Vec<Part>) {
