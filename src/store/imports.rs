@@ -111,6 +111,9 @@ pub struct Remembered {
     pub key_rank: Option<i64>,
 }
 
+/// The `key_rank` of the key that a license has now.
+pub const CURRENT_KEY: i64 = i64::MAX;
+
 /// For each of the folded keys whose license an import remembered. The shop may list any key that the license has had.
 pub async fn last_said(conn: &mut Conn, folded_keys: &[String]) -> Result<HashMap<String, Remembered>> {
     let under_its_own = sqlx::query_as(
@@ -120,15 +123,15 @@ pub async fn last_said(conn: &mut Conn, folded_keys: &[String]) -> Result<HashMa
     );
     let reissued = sqlx::query_as(
         "SELECT DISTINCT ON (l.id) l.key_folded, former.key_folded, said, former.retired_from,
-             CASE WHEN l.retired_from IS NULL THEN 9223372036854775807 ELSE l.id END
+             CASE WHEN l.retired_from IS NULL THEN $2 ELSE l.id END
          FROM licenses l JOIN licenses former ON former.retired_from = coalesce(l.retired_from, l.id)
              JOIN imported_keys imported ON imported.key_folded = former.key_folded
          WHERE l.key_folded = ANY ($1) AND EXISTS (SELECT FROM licenses WHERE id = former.retired_from)
          ORDER BY l.id, former.id",
     );
     let mut found = HashMap::new();
-    for query in [under_its_own, reissued] {
-        for (key, first_key, Json(said), license_id, key_rank) in query.bind(folded_keys).fetch_all(&mut *conn).await? {
+    for query in [under_its_own.bind(folded_keys), reissued.bind(folded_keys).bind(CURRENT_KEY)] {
+        for (key, first_key, Json(said), license_id, key_rank) in query.fetch_all(&mut *conn).await? {
             found.insert(key, Remembered { first_key, said, license_id, key_rank });
         }
     }

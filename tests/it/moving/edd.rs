@@ -209,9 +209,25 @@ async fn of_a_licenses_keys_the_newest_that_the_shop_lists_counts() {
         }
     }
 
-    shop.run(&["license", "reissue", &told]).await;
-    let report = import(&shop, edited(SHOP, &[("'studio'", &format!("'{told}'"))]), &["--update"]).await;
+    let invalid = row(30, &told, "active").replace("2029-03-03 09:30:00", "garbage");
+    let file = edited(SHOP, &[(&old, &(row(3, "studio", "disabled") + &invalid))]);
+    let report = import(&shop, file, &["--update", "--skip-bad-rows"]).await;
+    assert_lists(&report["warnings"], "studio is not updated until every row is valid");
+    assert_holds(&shop.show(&told).await, json!({"state": "active"}));
+
+    let newest = text(&shop.run(&["license", "reissue", &told]).await, "/key");
+    let listing = |key: &str| edited(SHOP, &[("'studio'", &format!("'{key}'"))]);
+    let report = import(&shop, listing(&told), &["--update"]).await;
     assert_holds(&report, json!({"imported": 0, "updated": 0, "warnings": []}));
+
+    shop.run(&["updatepulse", "delete_license", &newest]).await;
+    for key in ["studio", &told, &newest] {
+        let report = import(&shop, listing(key), &["--update"]).await;
+        assert_holds(
+            &report,
+            json!({"imported": 0, "warnings": ["Keys that were deleted in Keystead, and stay so: 1."]}),
+        );
+    }
 }
 
 #[tokio::test]

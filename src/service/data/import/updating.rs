@@ -11,7 +11,7 @@ use crate::domain::seat::SeatQuery;
 use crate::service::Result;
 use crate::service::runtime::change::Change;
 use crate::store;
-use crate::store::imports::Remembered;
+use crate::store::imports::{CURRENT_KEY, Remembered};
 use crate::store::licenses::Selection;
 
 const CONFLICTS_NAMED: usize = 100;
@@ -29,6 +29,8 @@ pub struct Updating {
     reissued: HashMap<i64, Row>,
     /// Keys of an earlier import that the file lacks.
     missing: Vec<String>,
+    /// Replaced keys whose rows were passed over, since a bad row may hold a newer key of the same license.
+    in_doubt: BTreeSet<String>,
     first_conflicts: Vec<(String, Vec<Part>)>,
 }
 
@@ -92,9 +94,6 @@ impl Updating {
             let Some(Row { was, mut said, listed }) = differing.remove(&stored.id) else { continue };
             let mut license = stored.clone();
             let followed = said.follow(&was.said, &listed, &mut license, now);
-            // Under a later key too, so that the license stays away if it is deleted.
-            let later_key = Some(fold_key(&listed.key)).filter(|key| *key != was.first_key);
-            remembered.extend(later_key.map(|key| (key, said.clone())));
             remembered.push((was.first_key, said));
             self.add_conflict(&license, followed.kept);
             if !followed.changed.is_empty() {
@@ -122,6 +121,8 @@ impl Updating {
                 missing.into_iter().filter(|(id, _)| !reissued.contains_key(id)).map(|(_, key)| key).collect();
         }
         reissued.retain(|_, row| row.differs());
+        let in_doubt = reissued.extract_if(|_, row| !is_whole && row.was.key_rank != Some(CURRENT_KEY));
+        self.in_doubt = in_doubt.map(|(_, row)| row.listed.key).collect();
         self.follow(change, reissued, save).await
     }
 
@@ -156,7 +157,10 @@ impl Updating {
                 self.missing.len()
             )
         });
-        self.first_conflicts.iter().map(conflict).chain(counts).chain(missing)
+        let in_doubt = self.in_doubt.iter().take(CONFLICTS_NAMED).map(|key| {
+            format!("{key} is not updated until every row is valid, because an invalid one may hold its reissued key.")
+        });
+        self.first_conflicts.iter().map(conflict).chain(in_doubt).chain(counts).chain(missing)
     }
 }
 
