@@ -59,9 +59,9 @@ impl Folder {
         assert!(output.status.success(), "{arguments}: {}", String::from_utf8_lossy(&output.stderr));
     }
 
-    pub async fn serve(&self, mut command: Command, is_ready: impl AsyncFn() -> bool) -> Server {
+    pub async fn serve(&self, mut command: Command, end: Signal, is_ready: impl AsyncFn() -> bool) -> Server {
         let log = std::fs::File::create(self.path("log")).unwrap();
-        let mut server = Server(command.stdout(Stdio::null()).stderr(log).spawn().unwrap());
+        let mut server = Server(command.stdout(Stdio::null()).stderr(log).spawn().unwrap(), end);
         eventually("a server to start", async || {
             assert!(server.0.try_wait().unwrap().is_none(), "{}", std::fs::read_to_string(self.path("log")).unwrap());
             is_ready().await.then_some(())
@@ -71,13 +71,13 @@ impl Folder {
     }
 }
 
-/// Dropping it ends it at once, as a crash would.
-pub struct Server(Child);
+/// Dropping it sends it the signal, which must end it at once, as a crash would.
+pub struct Server(Child, Signal);
 
 impl Drop for Server {
     fn drop(&mut self) {
         if matches!(self.0.try_wait(), Ok(None)) {
-            let _ = kill_process(Pid::from_child(&self.0), Signal::QUIT);
+            let _ = kill_process(Pid::from_child(&self.0), self.1);
             let _ = self.0.wait();
         }
     }
@@ -130,7 +130,8 @@ impl Cluster {
         command.args(["-D", "data", "-h", "127.0.0.1", "-p", &self.port.to_string(), "-k", &self.folder.path("")]);
         command.args(format!("shared_buffers=8MB {settings}").split_whitespace().flat_map(|setting| ["-c", setting]));
         let admin = self.admin_url("postgres");
-        self.server = Some(self.folder.serve(command, async || PgConnection::connect(&admin).await.is_ok()).await);
+        let is_ready = async || PgConnection::connect(&admin).await.is_ok();
+        self.server = Some(self.folder.serve(command, Signal::QUIT, is_ready).await);
     }
 
     pub fn crash(&mut self) {

@@ -1,6 +1,7 @@
 //! PgBouncer with the settings that Debian installs, and only a database and a user added.
 
 use futures_util::future::join_all;
+use rustix::process::Signal;
 
 use super::cluster::{Cluster, Folder, Server, free_port};
 use super::{Report, count, stock};
@@ -21,8 +22,9 @@ async fn pgbouncer(cluster: &Cluster, settings: &str) -> (String, Server, Folder
     let installed = Some("/usr/sbin/pgbouncer").filter(|path| std::path::Path::new(path).exists());
     let mut command = folder.command(installed.unwrap_or("pgbouncer"));
     command.arg("pgbouncer.ini");
-    let server =
-        folder.serve(command, async || tokio::net::TcpStream::connect(("127.0.0.1", port)).await.is_ok()).await;
+    let is_ready = async || tokio::net::TcpStream::connect(("127.0.0.1", port)).await.is_ok();
+    // It may have no handler for QUIT, and a shell's background job starts with that signal ignored.
+    let server = folder.serve(command, Signal::KILL, is_ready).await;
     (format!("postgres://shop:hunter2@127.0.0.1:{port}/shop"), server, folder)
 }
 
