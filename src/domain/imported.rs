@@ -22,6 +22,8 @@ pub struct Said {
     /// Present while the file blocks it: the state that it goes back to.
     blocked_from: Option<State>,
     sites: BTreeSet<String>,
+    /// Which of the license's keys the row had: 0 for the imported one, and one more for each reissue.
+    pub key_number: i32,
 }
 
 text_enum! {
@@ -46,7 +48,24 @@ impl Said {
             expires_at: listed.expires_at,
             blocked_from: (listed.state == State::Blocked).then_some(State::Active),
             sites: listed.seats.iter().map(|seat| seat.name.clone()).collect(),
+            key_number: 0,
         }
+    }
+
+    pub fn outlasts(&self, end: Option<Time>) -> bool {
+        end.is_some_and(|end| self.expires_at.is_none_or(|own| own > end))
+    }
+
+    /// Whether it blocks, shortens or narrows what `was` granted.
+    pub fn takes_from(&self, was: &Self) -> bool {
+        (self.blocked_from.is_some() && was.blocked_from.is_none())
+            || was.outlasts(self.expires_at)
+            || self.seat_limit < was.seat_limit
+    }
+
+    /// Before a comparison with another row of the shop's, whose sites did not come or go but are its own.
+    pub fn forget_sites(&mut self) {
+        self.sites.clear();
     }
 
     /// Carries over to `license` how this differs from what `was` said. Every seat must have been read.
@@ -102,7 +121,7 @@ impl Said {
 
     /// A renewal was paid for, so it counts unless the license already runs longer.
     fn follow_expiry(&mut self, was: &Self, _: &License, license: &mut License, now: Time) -> bool {
-        let outlasts = |other: Option<Time>| other.is_some_and(|other| self.expires_at.is_none_or(|own| own > other));
+        let outlasts = |end| self.outlasts(end);
         match self.expires_at {
             same if same == was.expires_at => return true,
             Some(until) if outlasts(was.expires_at) && outlasts(license.expires_at) => license.pay_until(until, now),
@@ -138,10 +157,12 @@ impl Said {
             }
         }
         let is_reissued = fold_key(&license.key) != fold_key(&listed.key);
-        for seat in listed.seats.iter().filter(|seat| !was.sites.contains(&seat.name)) {
+        // A row that was given the new key brings along the sites of the old one.
+        let has_new_key = self.key_number > was.key_number;
+        for seat in listed.seats.iter().filter(|seat| has_new_key || !was.sites.contains(&seat.name)) {
             match license.held_seat(&seat.name, Via::Site) {
                 Ok(_) => {}
-                Err(_) if is_reissued => is_followed = false,
+                Err(_) if is_reissued || was.sites.contains(&seat.name) => is_followed = false,
                 Err(_) => license.occupy(&seat.name, Via::Site, "", now).staging = seat.staging,
             }
         }
@@ -232,6 +253,26 @@ mod tests {
         for (here, there, expected) in cases {
             let names: Vec<_> = updated(here, &[there]).0.seats.into_iter().map(|seat| seat.name).collect();
             assert_eq!(names.join(" "), expected);
+        }
+    }
+
+    #[test]
+    fn a_row_takes_away_by_blocking_shortening_or_narrowing() {
+        let cases: [(Edit, bool); 7] = [
+            (|it| it.seats.clear(), false),
+            (|it| it.expires_at = Some(day(200)), false),
+            (|it| it.expires_at = None, false),
+            (|it| it.seat_limit += 1, false),
+            (|it| it.state = State::Blocked, true),
+            (|it| it.expires_at = Some(day(60)), true),
+            (|it| it.seat_limit -= 1, true),
+        ];
+        for (number, (edit, expected)) in cases.into_iter().enumerate() {
+            let mut listed = imported();
+            edit(&mut listed);
+            let said = Said::of(&listed, None);
+            assert_eq!(said.takes_from(&Said::of(&imported(), None)), expected, "case {number}");
+            assert!(!said.takes_from(&said), "case {number}");
         }
     }
 

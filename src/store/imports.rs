@@ -100,42 +100,36 @@ pub async fn ensure_customers(conn: &mut Conn, licenses: &[License], now: Time) 
     Ok(ids.into_iter().collect())
 }
 
-/// What an import remembered of a license.
+/// What an import remembered of a license, found by any key that it has had.
 pub struct Remembered {
-    /// The folded key that it was imported with. The record stays under that through every reissue.
-    pub first_key: String,
     pub said: Said,
     /// `None` if it has been deleted.
     pub license_id: Option<i64>,
-    /// If it has been reissued: where the key that was asked for stands among its keys. A newer one is higher.
-    pub key_rank: Option<i64>,
+    pub reissues: i32,
+    /// How many of those came before the key that was asked for.
+    pub key_number: i32,
 }
 
-/// The `key_rank` of the key that a license has now.
-pub const CURRENT_KEY: i64 = i64::MAX;
-
-/// For each of the folded keys whose license an import remembered. The shop may list any key that the license has had.
+/// The record that counts is under a license's present key. Those under its former keys only mark them as imported.
 pub async fn last_said(conn: &mut Conn, folded_keys: &[String]) -> Result<HashMap<String, Remembered>> {
-    let under_its_own = sqlx::query_as(
-        "SELECT key_folded, key_folded, said, (SELECT id FROM licenses WHERE id = (
-             SELECT coalesce(retired_from, id) FROM licenses WHERE key_folded = imported.key_folded)), NULL::bigint
-         FROM imported_keys imported WHERE key_folded = ANY ($1)",
+    let query = sqlx::query_as(
+        "SELECT imported.key_folded,
+                coalesce((SELECT said FROM imported_keys WHERE key_folded = l.key_folded), imported.said),
+                l.id, reissues, key_number
+         FROM imported_keys imported
+             LEFT JOIN LATERAL (
+                 SELECT id, retired_from FROM licenses WHERE key_folded = imported.key_folded OFFSET 0) AS listed ON true
+             LEFT JOIN LATERAL (
+                 SELECT id, key_folded FROM licenses WHERE id = coalesce(listed.retired_from, listed.id) OFFSET 0) AS l ON true,
+             LATERAL (SELECT count(*)::int AS reissues,
+                             count(*) FILTER (WHERE listed.retired_from IS NULL OR id < listed.id)::int AS key_number
+                      FROM licenses WHERE retired_from = l.id) AS former
+         WHERE imported.key_folded = ANY ($1)",
     );
-    let reissued = sqlx::query_as(
-        "SELECT DISTINCT ON (l.id) l.key_folded, former.key_folded, said, former.retired_from,
-             CASE WHEN l.retired_from IS NULL THEN $2 ELSE l.id END
-         FROM licenses l JOIN licenses former ON former.retired_from = coalesce(l.retired_from, l.id)
-             JOIN imported_keys imported ON imported.key_folded = former.key_folded
-         WHERE l.key_folded = ANY ($1) AND EXISTS (SELECT FROM licenses WHERE id = former.retired_from)
-         ORDER BY l.id, former.id",
-    );
-    let mut found = HashMap::new();
-    for query in [under_its_own.bind(folded_keys), reissued.bind(folded_keys).bind(CURRENT_KEY)] {
-        for (key, first_key, Json(said), license_id, key_rank) in query.fetch_all(&mut *conn).await? {
-            found.insert(key, Remembered { first_key, said, license_id, key_rank });
-        }
-    }
-    Ok(found)
+    let remembered = |(key, Json(said), license_id, reissues, key_number)| {
+        (key, Remembered { said, license_id, reissues, key_number })
+    };
+    Ok(query.bind(folded_keys).fetch_all(conn).await?.into_iter().map(remembered).collect())
 }
 
 /// Each is under its folded key.

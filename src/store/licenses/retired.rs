@@ -8,8 +8,8 @@ use crate::store::{Conn, Db, Result};
 pub async fn retire_key(conn: &mut Conn, license: &License, mut retired: License) -> Result<()> {
     let query = sqlx::query("UPDATE licenses SET key = $2, key_folded = $3 WHERE id = $1");
     query.bind(license.id).bind(&license.key).bind(fold_key(&license.key)).execute(&mut *conn).await?;
-    // An update from the shop must know the new key too, should the license be deleted.
-    let query = sqlx::query("INSERT INTO imported_keys SELECT $2, '{}' FROM imported_keys WHERE key_folded = $1");
+    // What an import remembered goes with the present key, even through an export.
+    let query = sqlx::query("INSERT INTO imported_keys SELECT $2, said FROM imported_keys WHERE key_folded = $1");
     query.bind(fold_key(&retired.key)).bind(fold_key(&license.key)).execute(&mut *conn).await?;
     super::insert(conn, std::slice::from_mut(&mut retired)).await?;
     let query = sqlx::query("UPDATE licenses SET retired_from = $2 WHERE id = $1 RETURNING id");

@@ -209,12 +209,6 @@ async fn of_a_licenses_keys_the_newest_that_the_shop_lists_counts() {
         }
     }
 
-    let invalid = row(30, &told, "active").replace("2029-03-03 09:30:00", "garbage");
-    let file = edited(SHOP, &[(&old, &(row(3, "studio", "disabled") + &invalid))]);
-    let report = import(&shop, file, &["--update", "--skip-bad-rows"]).await;
-    assert_lists(&report["warnings"], "studio is not updated until every row is valid");
-    assert_holds(&shop.show(&told).await, json!({"state": "active"}));
-
     let newest = text(&shop.run(&["license", "reissue", &told]).await, "/key");
     let listing = |key: &str| edited(SHOP, &[("'studio'", &format!("'{key}'"))]);
     let report = import(&shop, listing(&told), &["--update"]).await;
@@ -228,6 +222,89 @@ async fn of_a_licenses_keys_the_newest_that_the_shop_lists_counts() {
             json!({"imported": 0, "warnings": ["Keys that were deleted in Keystead, and stay so: 1."]}),
         );
     }
+}
+
+/// [`SHOP`] with other rows in place of the license `team`: each one's key, status, expiry and sites.
+fn with_team_as(rows: &[(&str, &str, &str, &[&str])]) -> String {
+    let (mut licenses, mut sites) = (String::new(), Vec::new());
+    for (id, (key, status, end, names)) in (30..).zip(rows) {
+        licenses += &format!("({id},'{key}','{status}',20,'2',902,0,'2029-03-02 09:30:00',{end},'0','2','0'),");
+        sites.extend(names.iter().map(|name| (name, id)));
+    }
+    let sites: String =
+        (30..).zip(sites).map(|(number, (name, id))| format!("({number},'{name}/',{id},1,0),")).collect();
+    let team = SHOP.lines().find(|line| line.contains("'team'")).unwrap();
+    edited(SHOP, &[(team, &licenses), ("(2,'team.example/',2,1,0),", &sites)])
+}
+
+const IN_2030: &str = "1924991998";
+const IN_2031: &str = "1956527999";
+
+#[tokio::test]
+async fn a_new_row_for_a_reissued_key_has_sites_of_its_own() {
+    let both = ["team.example", "b.example"];
+    for (flags, listed, expected) in [(&["--free-seats"][..], &both[..], &both[..]), (&[], &[], &both[..1])] {
+        let shop = Shop::open().await;
+        import(&shop, SHOP, &[]).await;
+        let told = text(&shop.run(&[&["license", "reissue", "team"], flags].concat()).await, "/key");
+        let file = with_team_as(&[("team", "disabled", IN_2030, &both[..1]), (&told, "active", IN_2030, listed)]);
+        for _ in 0..2 {
+            assert_holds(&import(&shop, &file, &["--update"]).await, json!({"warnings": []}));
+            assert_eq!(shop.seats(&told).await, expected);
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_row_that_is_given_the_reissued_key_does_not_bring_freed_sites_back() {
+    let shop = Shop::open().await;
+    import(&shop, SHOP, &[]).await;
+    let told = text(&shop.run(&["license", "reissue", "team", "--free-seats"]).await, "/key");
+    let file = with_team_as(&[(&told, "active", IN_2030, &["team.example", "b.example"])]);
+    assert_lists(&import(&shop, &file, &["--update"]).await["warnings"], &format!("{told} keeps its sites"));
+    assert_holds(&import(&shop, &file, &["--update"]).await, json!({"updated": 0, "warnings": []}));
+    assert_eq!(shop.seats(&told).await, ["b.example"]);
+}
+
+#[tokio::test]
+async fn an_old_keys_row_takes_nothing_away_while_a_newer_row_may_be_missing() {
+    let shop = Shop::open().await;
+    import(&shop, SHOP, &[]).await;
+    let told = text(&shop.run(&["license", "reissue", "team"]).await, "/key");
+    let passed_over = "The row of team would block or reduce its license";
+    let outlasted = "a later expiry under team";
+    for (old, new, warning) in [
+        (("active", IN_2031), ("invalid", IN_2031), None),
+        (("disabled", IN_2031), ("invalid", IN_2031), Some(passed_over)),
+        (("disabled", IN_2031), ("active", IN_2031), None),
+        (("disabled", IN_2031), ("private", IN_2031), Some(passed_over)),
+        (("active", IN_2030), ("private", IN_2031), Some(passed_over)),
+        (("active", "0"), ("active", IN_2031), Some(outlasted)),
+    ] {
+        let file = with_team_as(&[("team", old.0, old.1, &[]), (&told, new.0, new.1, &[])]);
+        let file = file.replace("'invalid',20,'2',902,0,'2029-03-02 09:30:00'", "'active',20,'2',902,0,'garbage'");
+        let report = import(&shop, file, &["--update", "--skip-bad-rows"]).await;
+        assert_eq!(report["bad_rows"], u64::from(new.0 == "invalid"));
+        match warning {
+            Some(warning) => assert_lists(&report["warnings"], warning),
+            None => assert_eq!(report["warnings"], json!([])),
+        }
+        assert_holds(&shop.show(&told).await, json!({"state": "active", "expires_at": "2031-12-31T23:59:59Z"}));
+    }
+}
+
+#[tokio::test]
+async fn a_reissued_license_that_comes_back_from_an_export_still_follows_the_shop() {
+    let shop = Shop::open().await;
+    import(&shop, SHOP, &[]).await;
+    let told = text(&shop.run(&["license", "reissue", "team"]).await, "/key");
+    let export = file_of("");
+    shop.run(&["export", "--output", path(&export)]).await;
+    shop.run(&["updatepulse", "delete_license", &told]).await;
+    assert_holds(&shop.run(&["import", path(&export)]).await, json!({"imported": 1}));
+    let renewed = with_team_as(&[(&told, "active", IN_2031, &["team.example"])]);
+    assert_holds(&import(&shop, renewed, &["--update"]).await, json!({"updated": 1, "warnings": []}));
+    assert_holds(&shop.show(&told).await, json!({"expires_at": "2031-12-31T23:59:59Z"}));
 }
 
 #[tokio::test]

@@ -1,6 +1,6 @@
 //! Brings licenses that an earlier import stored up to date with a later file.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use serde_json::json;
 
@@ -11,7 +11,7 @@ use crate::domain::seat::SeatQuery;
 use crate::service::Result;
 use crate::service::runtime::change::Change;
 use crate::store;
-use crate::store::imports::{CURRENT_KEY, Remembered};
+use crate::store::imports::Remembered;
 use crate::store::licenses::Selection;
 
 const CONFLICTS_NAMED: usize = 100;
@@ -26,12 +26,10 @@ pub struct Updating {
     listed_keys: Vec<String>,
     listed_products: BTreeSet<String>,
     /// By license. A file may list several of its keys, so these wait for the file's end, and the newest key's row counts.
-    reissued: HashMap<i64, Row>,
+    reissued: BTreeMap<i64, Vec<Row>>,
     /// Keys of an earlier import that the file lacks.
     missing: Vec<String>,
-    /// Replaced keys whose rows were passed over, since a bad row may hold a newer key of the same license.
-    in_doubt: BTreeSet<String>,
-    first_conflicts: Vec<(String, Vec<Part>)>,
+    first_conflicts: Vec<String>,
 }
 
 /// A row of the file, beside what was said of its license before.
@@ -68,11 +66,12 @@ impl Updating {
             };
             self.gone += u64::from(was.license_id.is_none());
             let (Some(id), Some(said)) = (was.license_id, said.remove(&key)) else { continue };
-            let row = Row { was, said, listed };
-            if row.was.key_rank.is_none() {
+            let mut row = Row { was, said, listed };
+            row.said.key_number = row.was.key_number;
+            if row.was.reissues == 0 {
                 differing.extend(row.differs().then_some((id, row)));
-            } else if self.reissued.get(&id).is_none_or(|other| other.was.key_rank < row.was.key_rank) {
-                self.reissued.insert(id, row);
+            } else {
+                self.reissued.entry(id).or_default().push(row);
             }
         }
         self.follow(change, differing, save).await
@@ -94,8 +93,13 @@ impl Updating {
             let Some(Row { was, mut said, listed }) = differing.remove(&stored.id) else { continue };
             let mut license = stored.clone();
             let followed = said.follow(&was.said, &listed, &mut license, now);
-            remembered.push((was.first_key, said));
-            self.add_conflict(&license, followed.kept);
+            remembered.push((fold_key(&license.key), said));
+            if !followed.kept.is_empty() {
+                let (key, kept) = (&license.key, listing(&followed.kept));
+                self.add_conflict(format!(
+                    "{key} keeps its {kept} despite a change in the shop, because of what happened to it in Keystead."
+                ));
+            }
             if !followed.changed.is_empty() {
                 self.updated += 1;
                 let detail = json!({ "updated": listing(&followed.changed) });
@@ -112,7 +116,7 @@ impl Updating {
 
     /// A bad row's key would pass for one that the shop has dropped, so those are looked for only if the file `is_whole`.
     pub async fn finish(&mut self, change: &mut Change<'_>, is_whole: bool, save: bool) -> Result<()> {
-        let mut reissued = std::mem::take(&mut self.reissued);
+        let reissued = std::mem::take(&mut self.reissued);
         let products: Vec<_> = self.listed_products.iter().map(String::as_str).collect();
         if is_whole {
             // The shop may have replaced a key that leaked. Only a person can tell that from a file that is partial.
@@ -120,26 +124,43 @@ impl Updating {
             self.missing =
                 missing.into_iter().filter(|(id, _)| !reissued.contains_key(id)).map(|(_, key)| key).collect();
         }
-        reissued.retain(|_, row| row.differs());
-        let in_doubt = reissued.extract_if(|_, row| !is_whole && row.was.key_rank != Some(CURRENT_KEY));
-        self.in_doubt = in_doubt.map(|(_, row)| row.listed.key).collect();
-        self.follow(change, reissued, save).await
+        let counting = reissued.into_iter().filter_map(|(id, rows)| Some((id, self.counting_row(rows, is_whole)?)));
+        let differing = counting.filter(|(_, row)| row.differs()).collect();
+        self.follow(change, differing, save).await
     }
 
-    fn add_conflict(&mut self, license: &License, kept: Vec<Part>) {
-        self.conflicts += u64::from(!kept.is_empty());
-        if !kept.is_empty() && self.first_conflicts.len() < CONFLICTS_NAMED {
-            self.first_conflicts.push((license.key.clone(), kept));
+    /// Of the rows that hold a reissued license's keys, the one that it follows.
+    fn counting_row(&mut self, mut rows: Vec<Row>, is_whole: bool) -> Option<Row> {
+        rows.sort_by_key(|row| row.said.key_number);
+        let mut newest = rows.pop()?;
+        let (key, number, last_number) = (&newest.listed.key, newest.said.key_number, newest.was.said.key_number);
+        if let Some(older) = rows.iter().find(|older| older.said.outlasts(newest.listed.expires_at)) {
+            let older = &older.listed.key;
+            self.add_conflict(format!("{key} follows its own row, though the shop has a later expiry under {older}."));
+        }
+        // A shop that adds a row for the new key often disables the old row, or lets it run out.
+        let may_lack_newer = number < newest.was.reissues && (number < last_number || !is_whole);
+        if may_lack_newer && newest.said.takes_from(&newest.was.said) {
+            self.add_conflict(format!(
+                "The row of {key} would block or reduce its license, and is passed over: \
+                 the row of the reissued key may be invalid or missing."
+            ));
+            return None;
+        }
+        if number < last_number || rows.iter().any(|older| older.said.key_number == last_number) {
+            newest.was.said.forget_sites();
+        }
+        Some(newest)
+    }
+
+    fn add_conflict(&mut self, warning: String) {
+        self.conflicts += 1;
+        if self.first_conflicts.len() < CONFLICTS_NAMED {
+            self.first_conflicts.push(warning);
         }
     }
 
     pub fn warnings(&self) -> impl Iterator<Item = String> {
-        let conflict = |(key, kept): &(String, Vec<Part>)| {
-            format!(
-                "{key} keeps its {} despite a change in the shop, because of what happened to it in Keystead.",
-                listing(kept)
-            )
-        };
         let counts = [
             (
                 "Further licenses that keep something despite a change in the shop",
@@ -157,10 +178,7 @@ impl Updating {
                 self.missing.len()
             )
         });
-        let in_doubt = self.in_doubt.iter().take(CONFLICTS_NAMED).map(|key| {
-            format!("{key} is not updated until every row is valid, because an invalid one may hold its reissued key.")
-        });
-        self.first_conflicts.iter().map(conflict).chain(in_doubt).chain(counts).chain(missing)
+        self.first_conflicts.iter().cloned().chain(counts).chain(missing)
     }
 }
 
