@@ -116,7 +116,12 @@ impl Publish {
             idempotency_key: None,
         };
         let bar = FileBar::new();
-        Ok(submissions::publish(app, actor, submission, &|file, bytes| bar.advance(file, bytes)).await?.release)
+        let published = submissions::publish(app, actor, submission, &|file, bytes| bar.advance(file, bytes)).await?;
+        drop(bar);
+        if let Some(warning) = published.warning {
+            eprintln!("{}", printable(&warning));
+        }
+        Ok(published.release)
     }
 }
 

@@ -61,6 +61,11 @@ impl Layout {
         self.root.as_deref()
     }
 
+    /// The root, unless a code host named it.
+    pub fn own_folder(&self, header: &Header, zip_comment: &[u8]) -> Option<&str> {
+        self.root().filter(|root| !is_snapshot_name(root, header, zip_comment))
+    }
+
     pub fn installs_as(&self, slug: &str) -> bool {
         !self.tidied && self.root.as_deref() == Some(slug)
     }

@@ -27,6 +27,8 @@ use crate::domain::product::ProductKind;
 #[derive(Debug)]
 pub struct Package {
     pub slug: String,
+    /// The zip's own folder, if the slug has replaced it and sites may have the package installed there.
+    pub replaced_folder: Option<String>,
     pub kind: ProductKind,
     pub version: String,
     pub name: String,
@@ -67,6 +69,7 @@ pub fn read(mut file: File, expected_slug: Option<&str>) -> Result<Package, Pack
     let layout = Layout::of(archive.entries()?)?;
     let header = header_choice::find(&mut archive, &layout, expected_slug.or(layout.root()))?;
     let slug = layout.slug(expected_slug, &header, archive.comment())?;
+    let replaced_folder = layout.own_folder(&header, archive.comment()).filter(|own| *own != slug).map(str::to_owned);
     archive.verify()?;
 
     let Header { kind, version, name, requires_license, licensed_with, mut metadata, .. } = header;
@@ -80,7 +83,19 @@ pub fn read(mut file: File, expected_slug: Option<&str>) -> Result<Package, Pack
     let (size, digests) = (file.metadata()?.len(), Digests::of(&file)?);
     file.rewind()?;
     let name = name.unwrap_or_else(|| slug.clone());
-    Ok(Package { slug, kind, version, name, requires_license, licensed_with, metadata, size, digests, file })
+    Ok(Package {
+        slug,
+        replaced_folder,
+        kind,
+        version,
+        name,
+        requires_license,
+        licensed_with,
+        metadata,
+        size,
+        digests,
+        file,
+    })
 }
 
 fn readme_text(archive: &mut Archive, layout: &Layout) -> Result<Option<String>, PackageError> {

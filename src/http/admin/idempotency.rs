@@ -80,9 +80,12 @@ impl Admin {
 
     /// A header that says so, if this request has created `product` on the side.
     pub fn notice(&self, product: Option<&str>) -> Option<[(&'static str, HeaderValue); 1]> {
-        let notice = products::creation_notice(&self.catalog, product?)?;
-        Some([("keystead-notice", HeaderValue::try_from(notice).ok()?)])
+        notice_header(products::creation_notice(&self.catalog, product?)?)
     }
+}
+
+pub fn notice_header(text: String) -> Option<[(&'static str, HeaderValue); 1]> {
+    Some([("keystead-notice", HeaderValue::try_from(text).ok()?)])
 }
 
 fn respond(reply: Reply) -> Response {

@@ -11,7 +11,7 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use super::access::Admin;
-use super::idempotency::{IdempotencyKey, replayed};
+use super::idempotency::{IdempotencyKey, notice_header, replayed};
 use super::input::{Params, Start};
 use super::{Fault, PREFIX};
 use crate::domain::release::{Channel, Rollout};
@@ -99,9 +99,10 @@ async fn upload_release(
         allow_unsigned: upload.unsigned.unwrap_or_default(),
         idempotency_key: key,
     };
-    let Published { release, is_replay } = Box::pin(submissions::publish(app, actor, submission, NO_PROGRESS)).await?;
+    let Published { release, is_replay, warning } =
+        Box::pin(submissions::publish(app, actor, submission, NO_PROGRESS)).await?;
     let location = [(LOCATION, format!("{}{PREFIX}/releases/{}", app.base_path(), release.id))];
-    let notice = admin.notice(Some(&release.product));
+    let notice = admin.notice(Some(&release.product)).or_else(|| notice_header(warning?));
     Ok((StatusCode::CREATED, location, replayed(is_replay), notice, Json(release)).into_response())
 }
 

@@ -11,7 +11,7 @@ use crate::domain::product::{Product, ProductKind};
 use crate::domain::text::Problem;
 use crate::formats::desktop::build::{self, Build, BuildError, Given, Input};
 use crate::formats::packages::{Package, PackageError};
-use crate::service::runtime::catalog_cache;
+use crate::service::runtime::catalog_cache::{self, Catalog};
 use crate::service::runtime::change::Change;
 use crate::service::runtime::idempotency::{self, IdempotentRequest};
 use crate::service::{App, Error, Result};
@@ -32,6 +32,7 @@ pub struct Published {
     pub release: ReleaseView,
     /// An earlier request with the same idempotency key published it.
     pub is_replay: bool,
+    pub warning: Option<String>,
 }
 
 enum Checked {
@@ -58,10 +59,11 @@ pub async fn publish(app: &App, actor: &Actor, submission: Submission, progress:
         _ => Checked::Package(check_package(&inputs, product, &given).await?.into()),
     };
     let idempotent = idempotency_key.map(|key| IdempotentRequest { key, request: describe(&checked, &terms) });
+    let warning = folder_warning(&catalog, &checked);
 
     let mut change = Change::begin(app, actor).await?;
     if let Some(release) = idempotency::claim(&mut change, idempotent.as_ref()).await? {
-        return Ok(Published { release, is_replay: true });
+        return Ok(Published { release, is_replay: true, warning });
     }
     let release = match checked {
         Checked::Package(package) => publishing::publish_package(&mut change, *package, &terms, progress).await?,
@@ -73,7 +75,7 @@ pub async fn publish(app: &App, actor: &Actor, submission: Submission, progress:
     idempotency::remember(&mut change, idempotent.as_ref(), &release).await?;
     change.commit().await?;
     files::try_sweep(app).await;
-    Ok(Published { release, is_replay: false })
+    Ok(Published { release, is_replay: false, warning })
 }
 
 async fn check_package(inputs: &[Input], product: Option<String>, given: &Given) -> Result<Package> {
@@ -93,6 +95,18 @@ async fn check_package(inputs: &[Input], product: Option<String>, given: &Given)
         Some(version) => Err(refused(format!("the package is version {}, not {version}", package.version)).into()),
         None => Ok(package),
     }
+}
+
+/// EDD's clients ask by item id, so nothing else shows that they are installed in another folder.
+fn folder_warning(catalog: &Catalog, checked: &Checked) -> Option<String> {
+    let Checked::Package(package) = checked else { return None };
+    let (folder, slug) = (package.replaced_folder.as_ref()?, &package.slug);
+    catalog.products.get(slug)?.edd.is_some().then(|| {
+        format!(
+            "The zip's folder {folder} was renamed to {slug}. If sites have it installed as {folder}, \
+             yank this release: updating would deactivate it."
+        )
+    })
 }
 
 /// The same for a retry, and for nothing else.

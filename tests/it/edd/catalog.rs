@@ -1,5 +1,7 @@
 use super::*;
 use crate::console::browser::Browser;
+use crate::support::packages::zipped;
+use crate::support::process::Host;
 
 async fn admin(shop: &Shop, method: Method, path: &str, body: Value) -> Reply {
     let request = shop.request(method, &format!("/admin/api/v1{path}")).bearer_auth(format!("ops:{SECRET}"));
@@ -47,4 +49,28 @@ async fn the_consoles_forms_keep_the_edd_id_and_the_price_id() {
     browser.submit("/admin/plans/yearly/edit", &plan).await;
     let reply = ask(&shop, "activate_license", &shop.sell("yearly").await, &[]).await;
     assert_holds(&reply, json!({ "license": "valid", "item_name": "Renamed", "license_limit": 7, "price_id": "2" }));
+}
+
+#[tokio::test]
+async fn a_publisher_is_warned_when_an_update_would_land_in_another_folder() {
+    let warning = "The zip's folder forms was renamed to kit. If sites have it installed as forms, yank this release";
+    let zip = |folder: &str| zipped(&[(&format!("{folder}/a.php"), "<?php\n// Plugin Name: Forms\n// Version: 1.0")]);
+    let shop = kit_shop("").await;
+    shop.add_api_key("ops", &["admin"]).await;
+    let cases = [("forms", "kit", true), ("kit", "kit", false), ("forms-main", "kit", false), ("forms", "app", false)];
+    for (folder, product, warns) in cases {
+        let upload = shop.request(Method::POST, &format!("/admin/api/v1/releases/upload?product={product}"));
+        let reply = send(upload.bearer_auth(format!("ops:{SECRET}")).body(zip(folder))).await.expect(201);
+        assert_eq!(reply.header("keystead-notice").starts_with(warning), warns, "{folder} as {product}");
+    }
+
+    let browser = Browser::admin(&shop).await;
+    let uploaded = browser.upload("/admin/releases/upload", &[("product", "kit")], &zip("forms")).await;
+    assert!(browser.follow(uploaded).await.contains("folder forms was renamed to kit"));
+
+    let host = Host::stocked().await;
+    host.apply(KIT).await;
+    std::fs::write(host.path("forms.zip"), zip("forms")).unwrap();
+    let output = host.command(&["release", "publish", "forms.zip", "--product", "kit"]).output().await.unwrap();
+    assert!(output.status.success() && String::from_utf8_lossy(&output.stderr).starts_with(warning), "{output:?}");
 }

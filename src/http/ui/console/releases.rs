@@ -139,7 +139,8 @@ pub async fn upload(session: Session, caller: Caller, request: Request) -> Reply
     let Some(published) = form.submit(publishing).await? else { return upload_page(&session, &form).await };
     let catalog = session.catalog().await?;
     let release = catalog.release(published.release.id)?;
-    let said = [products::creation_notice(&before, &release.product), Some(said_of(&catalog, release, "published"))];
+    let created = products::creation_notice(&before, &release.product);
+    let said = [created, Some(said_of(&catalog, release, "published")), published.warning];
     Ok(session.page.done(PATH, &said.into_iter().flatten().collect::<Vec<_>>().join(" ")))
 }
 
