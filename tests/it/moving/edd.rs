@@ -200,7 +200,6 @@ async fn of_a_licenses_keys_the_newest_that_the_shop_lists_counts() {
         ([row(3, "studio", "disabled"), row(30, &told, "active")].concat(), 0, "active"),
         ([row(30, &told, "active"), row(3, "studio", "disabled")].concat(), 0, "active"),
         ([row(3, "studio", "inactive"), row(30, &told, "disabled")].concat(), 1, "blocked"),
-        (old.clone(), 1, "active"),
     ] {
         let file = edited(SHOP, &[(&old, &rows)]);
         for updated in [updated, 0] {
@@ -209,10 +208,14 @@ async fn of_a_licenses_keys_the_newest_that_the_shop_lists_counts() {
         }
     }
 
+    assert_lists(&import(&shop, SHOP, &["--update"]).await["warnings"], "The row of studio is passed over");
+    assert_holds(&shop.show(&told).await, json!({"state": "blocked"}));
+
     let newest = text(&shop.run(&["license", "reissue", &told]).await, "/key");
     let listing = |key: &str| edited(SHOP, &[("'studio'", &format!("'{key}'"))]);
     let report = import(&shop, listing(&told), &["--update"]).await;
-    assert_holds(&report, json!({"imported": 0, "updated": 0, "warnings": []}));
+    assert_holds(&report, json!({"imported": 0, "updated": 1, "warnings": []}));
+    assert_holds(&shop.show(&newest).await, json!({"state": "active"}));
 
     shop.run(&["updatepulse", "delete_license", &newest]).await;
     for key in ["studio", &told, &newest] {
@@ -271,12 +274,13 @@ async fn an_old_keys_row_takes_nothing_away_while_a_newer_row_may_be_missing() {
     let shop = Shop::open().await;
     import(&shop, SHOP, &[]).await;
     let told = text(&shop.run(&["license", "reissue", "team"]).await, "/key");
-    let passed_over = "The row of team would block or reduce its license";
+    let (doubted, passed_over) = ("The row of team would block or reduce", "The row of team is passed over");
     let outlasted = "a later expiry under team";
     for (old, new, warning) in [
         (("active", IN_2031), ("invalid", IN_2031), None),
-        (("disabled", IN_2031), ("invalid", IN_2031), Some(passed_over)),
+        (("disabled", IN_2031), ("invalid", IN_2031), Some(doubted)),
         (("disabled", IN_2031), ("active", IN_2031), None),
+        (("active", IN_2031), ("private", IN_2031), Some(passed_over)),
         (("disabled", IN_2031), ("private", IN_2031), Some(passed_over)),
         (("active", IN_2030), ("private", IN_2031), Some(passed_over)),
         (("active", "0"), ("active", IN_2031), Some(outlasted)),

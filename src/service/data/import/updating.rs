@@ -138,16 +138,22 @@ impl Updating {
             let older = &older.listed.key;
             self.add_conflict(format!("{key} follows its own row, though the shop has a later expiry under {older}."));
         }
-        // A shop that adds a row for the new key often disables the old row, or lets it run out.
-        let may_lack_newer = number < newest.was.reissues && (number < last_number || !is_whole);
-        if may_lack_newer && newest.said.takes_from(&newest.was.said) {
+        let is_replaced = number < newest.was.reissues;
+        if is_replaced && number < last_number {
             self.add_conflict(format!(
-                "The row of {key} would block or reduce its license, and is passed over: \
-                 the row of the reissued key may be invalid or missing."
+                "The row of {key} is passed over: the shop has listed its reissued key, whose row is now invalid or missing."
             ));
             return None;
         }
-        if number < last_number || rows.iter().any(|older| older.said.key_number == last_number) {
+        // A shop that adds a row for the new key often disables the old row, or lets it run out.
+        if is_replaced && !is_whole && newest.said.takes_from(&newest.was.said) {
+            self.add_conflict(format!(
+                "The row of {key} would block or reduce its license, and is passed over: \
+                 an invalid row may hold its reissued key."
+            ));
+            return None;
+        }
+        if rows.iter().any(|older| older.said.key_number == last_number) {
             newest.was.said.forget_sites();
         }
         Some(newest)
