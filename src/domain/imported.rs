@@ -121,11 +121,12 @@ impl Said {
 
     /// A renewal was paid for, so it counts unless the license already runs longer.
     fn follow_expiry(&mut self, was: &Self, _: &License, license: &mut License, now: Time) -> bool {
-        let outlasts = |end| self.outlasts(end);
         match self.expires_at {
             same if same == was.expires_at => return true,
-            Some(until) if outlasts(was.expires_at) && outlasts(license.expires_at) => license.pay_until(until, now),
-            None if outlasts(license.expires_at) => {
+            Some(until) if self.outlasts(was.expires_at) && self.outlasts(license.expires_at) => {
+                license.pay_until(until, now)
+            }
+            None if self.outlasts(license.expires_at) => {
                 license.sell_for_ever(now);
                 license.lift_marked_expiry();
             }
@@ -253,6 +254,22 @@ mod tests {
         for (here, there, expected) in cases {
             let names: Vec<_> = updated(here, &[there]).0.seats.into_iter().map(|seat| seat.name).collect();
             assert_eq!(names.join(" "), expected);
+        }
+    }
+
+    #[test]
+    fn a_site_that_was_freed_here_comes_back_only_with_another_row() {
+        for (key_number, is_another_row, seats, is_kept) in
+            [(0, false, 0, false), (1, false, 0, true), (1, true, 1, false)]
+        {
+            let (listed, mut license) = (imported(), License { seats: Vec::new(), ..imported() });
+            let mut was = Said::of(&listed, None);
+            let mut said = Said { key_number, ..was.clone() };
+            if is_another_row {
+                was.forget_sites();
+            }
+            let kept = said.follow(&was, &listed, &mut license, day(50)).kept;
+            assert_eq!((license.seats.len(), kept == [Part::Sites]), (seats, is_kept), "{key_number} {is_another_row}");
         }
     }
 

@@ -221,5 +221,5 @@ fn checksum(action: LicenseAction, item: &SentItem, key: &str, url: &str, enviro
         }
     }
     list.push(']');
-    format!("{:032x}", u128::from_be_bytes(Md5::digest(list).into()))
+    hex::encode(Md5::digest(list))
 }

@@ -155,7 +155,7 @@ impl<'a> Fields<'a> {
 
 /// Plugins encode some values before their HTTP client does so again.
 pub fn decoded(text: &str) -> Cow<'_, str> {
-    if text.contains('%') { percent_decode_str(text).decode_utf8_lossy() } else { text.into() }
+    percent_decode_str(text).decode_utf8_lossy()
 }
 
 /// Its leading digits, as PHP reads a number.

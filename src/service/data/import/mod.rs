@@ -88,6 +88,10 @@ impl ImportReport {
     pub fn changes_anything(&self) -> bool {
         self.imported + self.updated > 0 || self.catalog_changes().next().is_some()
     }
+
+    fn saves(&self) -> bool {
+        !self.dry_run && !self.refused
+    }
 }
 
 /// Imports a file in one transaction, and sends no webhooks. A file that cannot be read at all is `Error::Invalid`;
@@ -116,7 +120,7 @@ pub async fn licenses(
 
     while let Some(Batch { additions, mut licenses, mut said, progress: reached, bad_rows }) = batches.recv().await {
         report.refused = bad_rows > 0 && !skip_bad_rows;
-        let (read, saves) = (licenses.len(), !report.dry_run && !report.refused);
+        let (read, saves) = (licenses.len(), report.saves());
         add_to_catalog(&mut change, additions, &mut report).await?;
         if let Some(updating) = &mut updating {
             updating.batch(&mut change, &mut licenses, &mut said, saves).await?;
@@ -143,7 +147,7 @@ pub async fn licenses(
     let findings = reader.await.map_err(Error::internal)?;
     let findings = findings.map_err(|error| text::Problem { field: "file", message: error.to_string() })?;
     if let Some(updating) = &mut updating {
-        updating.finish(&mut change, findings.bad_rows == 0, !report.dry_run && !report.refused).await?;
+        updating.finish(&mut change, findings.bad_rows == 0, report.saves()).await?;
     }
     report.updated = updating.as_ref().map_or(0, |updating| updating.updated);
     report.skipped = report.skipped + findings.repeats - report.updated;
